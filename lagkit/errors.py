@@ -1,0 +1,61 @@
+"""What lagkit raises and warns of, and the argument checks that every module shares."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class LagkitError(Exception):
+    """A fault that the user can mend. The message names the cause and the remedy."""
+
+
+class ConvergenceError(LagkitError):
+    """An iterative solver stopped short of its tolerance."""
+
+
+class LagkitWarning(UserWarning):
+    """A result was computed, but something about the data limits what it means."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue each message as a `LagkitWarning`, pointing at the caller of a public function."""
+    for message in messages:
+        warnings.warn(message, LagkitWarning, stacklevel=3)
+
+
+def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
+    """`value` as a float, if it is a finite number above (or at) zero."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+        bound = "zero or more" if or_zero else "above zero"
+        raise LagkitError(f"The {name} is {_shown(value)}. Give a finite number, {bound}.")
+    return float(value)
+
+
+def whole(value: Any, name: str, *, least: int = 1) -> int:
+    """`value` as an int, if it is a whole number of at least `least`."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and value == int(value) and value >= least):
+        raise LagkitError(f"The {name} is {_shown(value)}. Give a whole number, {least} or more.")
+    return int(value)
+
+
+def fraction(value: Any, name: str) -> float:
+    """`value` as a float, if it lies between 0 and 1."""
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) <= 1):
+        raise LagkitError(f"The {name} is {_shown(value)}. Give a number from 0 to 1.")
+    return float(value)
+
+
+def one_of(value: Any, name: str, choices: Iterable[str]) -> str:
+    """`value`, if it is among `choices`."""
+    choices = tuple(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise LagkitError(f"The {name} is {_shown(value)}. Choose one of: {', '.join(choices)}.")
+    return value
+
+
+def _shown(value: Any) -> str:
+    return str(value) if isinstance(value, numbers.Real) else repr(value)

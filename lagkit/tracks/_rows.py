@@ -1,0 +1,78 @@
+"""From rows of id, time and position to ragged tracks: checking, dropping, sorting."""
+
+from typing import Any
+
+import numpy as np
+
+from .._display import counted
+from .._frozen import Array
+from ..errors import LagkitError
+
+
+def as_numbers(values: Any, name: str, *, keep_single: bool = False) -> Array:
+    """`values` as floats, with masked entries as NaN."""
+    try:
+        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"their type is {array.dtype}")
+        if not (keep_single and array.dtype == np.float32):
+            array = array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise LagkitError(f"The {name} are not plain numbers ({error}). Convert them.") from None
+    return np.ma.filled(array, np.nan)
+
+
+def complete_rows(ids: Array, time: Array, positions: Array) -> tuple[Array | None, list[str]]:
+    """The rows that have an id, a time and a position (None for all), and notes on the others."""
+    no_id = _missing(ids)
+    if no_id is None and np.isfinite(positions).all() and np.isfinite(time).all():
+        return None, []
+    for name, values in (("coordinate", positions), ("time", time[:, None])):
+        if (rows := np.flatnonzero(np.isinf(values).any(1))).size:
+            raise LagkitError(
+                f"An infinite {name} is in {counted(rows.size, 'row')}, first in track "
+                f"{ids[rows[0]]} at time {time[rows[0]]:g}. Remove those rows, or mark them as "
+                "gaps with NaN."
+            )
+    keep, notes = np.ones(len(time), bool), []
+    lacks = (("a track id", no_id), ("a time", np.isnan(time)))
+    for name, missing in (*lacks, ("a position", np.isnan(positions).any(1))):
+        if missing is not None and (dropped := int((missing & keep).sum())):
+            notes.append(f"Dropped {counted(dropped, 'row')} without {name}.")
+            keep &= ~missing
+    return keep, notes
+
+
+def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
+    """The order of rows by id and time (None if they are in it), each track's id, and offsets."""
+    import pandas as pd
+
+    numeric = ids.dtype.kind in "iuf"
+    if numeric and (ids[1:] >= ids[:-1]).all():
+        new = np.concatenate([[True], ids[1:] != ids[:-1]])
+        if ((time[1:] > time[:-1]) | new[1:]).all():
+            return None, ids[new], np.append(np.flatnonzero(new), len(ids))
+    key, names = pd.factorize(ids if numeric else ids.astype(str), sort=True)
+    offsets = np.concatenate([[0], np.cumsum(np.bincount(key))])
+    rank, times = pd.factorize(time, sort=True)
+    key *= len(times)
+    key += rank
+    del rank
+    order = np.argsort(key)
+    key.sort()
+    if (again := np.flatnonzero(key[1:] == key[:-1])).size:
+        row = order[again[0]]
+        raise LagkitError(
+            f"Track {ids[row]} appears more than once at time {time[row]:g} "
+            f"({counted(again.size, 'repeated row')} in all). If ids are unique only within a "
+            "process, a file or an injection, add that to the id; if tracks split, give each "
+            "branch its own id."
+        )
+    return order, np.asarray(names, dtype=None if numeric else str), offsets
+
+
+def _missing(ids: Array) -> Array | None:
+    import pandas as pd
+
+    missing = pd.isna(ids) if ids.dtype.kind in "fO" else None
+    return missing if missing is not None and missing.any() else None
