@@ -1,0 +1,29 @@
+"""Reading particle tracks from the files that solvers, trackers and people write.
+
+A format is one module with two functions, and one line in `_builtin.py`. Users give the same two
+functions to `register_format`.
+
+``recognise(file: Probe) -> bool``
+    Whether a file or folder is in this format. Look at `file.head`, `file.text`, `file.suffix` or
+    `file.hdf5_names`. It is called on files of every kind, so import heavy libraries in `read`.
+
+``read(files: list[Path], options: Options) -> Rows | Frames | Tracks``
+    `files` are those that were recognised, in natural order; or the one folder, if `recognise`
+    accepted a folder. Return `Rows` for a whole data set, or `Frames` for a series that can be
+    read one time after another. Report what the file says and no more: an unknown unit is None,
+    time that counts is in "frame" or "step", and all that is guessed goes in `notes`. Raise
+    `LagkitError` for what the user can mend; any other exception is turned into one.
+
+Sorting, dropping incomplete rows, composite ids, row order as identity, repeated rows and the
+checks of plausibility are done for all formats, in `_assemble.py` and `_plausible.py`. Formats share
+`_columns.py` (named arrays to `Rows`), `_series.py` (numbered files), `_text.py` (encodings and
+gzip) and `_limits.py`.
+"""
+
+from ._describe import describe as describe
+from ._model import Frames, Options, Rows
+from ._probe import Probe
+from ._read import read_tracks
+from ._registry import formats, register_format
+
+__all__ = ["Frames", "Options", "Probe", "Rows", "formats", "read_tracks", "register_format"]
