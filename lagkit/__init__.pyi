@@ -1,13 +1,34 @@
 from . import datasets as datasets
 from . import io as io
+from .compartments import Compartments as Compartments
+from .compartments import almost_invariant_sets as almost_invariant_sets
+from .compartments import coherent_sets as coherent_sets
+from .counts import Counts as Counts
+from .counts import Diffusion as Diffusion
+from .counts import count_transitions as count_transitions
 from .errors import LagkitError as LagkitError
 from .errors import LagkitWarning as LagkitWarning
+from .grid import BoxGrid as BoxGrid
 from .io import read_tracks as read_tracks
+from .markov import markov_model as markov_model
+from .mixing import evolve as evolve
+from .mixing import mixing_time as mixing_time
+from .mixing import mixing_times as mixing_times
 from .regions import Box as Box
 from .regions import Cylinder as Cylinder
 from .regions import Mask as Mask
 from .regions import Point as Point
 from .regions import Sphere as Sphere
+from .residence import residence_times as residence_times
+from .sparse_basis import seba as seba
+from .spectrum import eigenspectrum as eigenspectrum
+from .spectrum import singular_spectrum as singular_spectrum
+from .spectrum import slow_modes as slow_modes
 from .tracks import Tracks as Tracks
+from .transfer import Operator as Operator
+from .transfer import estimate_family as estimate_family
+from .transfer import estimate_operator as estimate_operator
+from .transfer import operator_from_counts as operator_from_counts
+from .transfer import operator_from_map as operator_from_map
 
 __version__: str

@@ -1,0 +1,54 @@
+"""Passes over tall arrays that would otherwise need several temporaries."""
+
+from typing import Any
+
+import numpy as np
+
+from . import kernel
+
+
+@kernel
+def shrunk_overlap(basis: Any, rotation: Any, mu: float) -> Any:
+    """SᵀV for one round of SEBA, with S the rotated, shrunk and normalised V; `basis` is Vᵀ."""
+    count, length = basis.shape
+    overlap, squares = np.zeros((count, count)), np.zeros(count)
+    z = np.empty(256)
+    for low in range(0, length, 256):  # a stretch short enough to stay in the nearest cache
+        size = min(256, length - low)
+        for j in range(count):
+            z[:] = 0.0
+            for k in range(count):
+                part, factor = basis[k, low : low + size], rotation[j, k]
+                for i in range(size):
+                    z[i] += factor * part[i]
+            for i in range(size):
+                z[i] = max(z[i] - mu, 0.0) + min(z[i] + mu, 0.0)
+            squares[j] += _dot(z, z, size)
+            for k in range(count):
+                overlap[j, k] += _dot(z, basis[k, low : low + size], size)
+    for j in range(count):
+        for k in range(count):
+            overlap[j, k] /= np.sqrt(squares[j])
+    return overlap
+
+
+@kernel
+def _dot(a: Any, b: Any, size: int) -> float:
+    s0 = s1 = s2 = s3 = 0.0
+    for i in range(size // 4):
+        s0 += a[4 * i] * b[4 * i]
+        s1 += a[4 * i + 1] * b[4 * i + 1]
+        s2 += a[4 * i + 2] * b[4 * i + 2]
+        s3 += a[4 * i + 3] * b[4 * i + 3]
+    for i in range(size - size % 4, size):
+        s0 += a[i] * b[i]
+    return (s0 + s1) + (s2 + s3)
+
+
+@kernel
+def count_within(amounts: Any, final: Any, totals: Any, tolerance: float, counts: Any) -> None:
+    """For each column, count the rows whose amount is within `tolerance` of total · final."""
+    for i in range(len(amounts)):
+        for k in range(len(counts)):
+            target = totals[k] * final[i]
+            counts[k] += abs(amounts[i, k] - target) <= tolerance * target

@@ -1,0 +1,1 @@
+"""Linear algebra on large sparse matrices: threaded products, eigenpairs and linear systems."""

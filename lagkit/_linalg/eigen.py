@@ -1,0 +1,182 @@
+"""Leading eigenpairs of large sparse matrices."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg as spla
+
+from .._frozen import Array
+from .._machine import progress, serial_blas
+from ..errors import ConvergenceError
+from .products import Product, aligned
+
+DENSE = 400  # rows up to which LAPACK on the dense matrix is the quickest
+LARGE = 1_000_000  # entries from which time matters more than the last digits
+MOST_PRODUCTS = 20_000
+
+Step = Callable[[Array, Array, Any, Array], Array]  # the signature of Product.into
+
+_REMEDY = (
+    "That happens when many parts of the data hardly exchange anything. Use larger boxes, more "
+    "diffusion or a longer lag."
+)
+
+
+def largest_symmetric(
+    stepper: Callable[[Any], Step], start: Array, count: int, *, floor: float, entries: int
+) -> tuple[Array, Array]:
+    """The `count` algebraically largest eigenpairs of a symmetric matrix with spectrum ≤ 1.
+
+    Subspace iteration under a Chebyshev filter. It multiplies a whole block for each pass over the
+    matrix, and unlike Lanczos on one vector it cannot miss a copy of a repeated eigenvalue, which
+    symmetric vessels are full of.
+
+    Parameters
+    ----------
+    stepper : gives the product, as `Product.into`, for a floating type.
+    start : (n, m) guesses; random vectors fill up the block.
+    floor : a lower bound of the spectrum.
+    """
+    size = len(start)
+    if size <= max(DENSE, 4 * count):
+        values, vectors = np.linalg.eigh(_apply(stepper(np.float64), np.eye(size), np.float64))
+        return values[: -count - 1 : -1], vectors[:, : -count - 1 : -1]
+    width = 16 if count <= 6 else 32 * math.ceil(1.5 * count / 32)
+    block = np.random.default_rng(0).standard_normal((size, width), np.float32) / math.sqrt(size)
+    guesses = start[:, :width] / np.linalg.norm(start[:, :width], axis=0).clip(1e-300)
+    # Some noise stays in the guesses, lest a mode in a few boxes be orthogonal to them all.
+    block[:, : guesses.shape[1]] = guesses + 0.3 * block[:, : guesses.shape[1]]
+    kind = np.float32 if entries > LARGE else np.float64
+    step, cut, degree, products = stepper(kind), 0.5, 6, 0
+    with serial_blas(), progress("Solving for the spectrum", unit="product") as bar:
+        while products < MOST_PRODUCTS:
+            block = _filtered(step, block, kind, degree, floor, cut)
+            values, block, residuals = _rayleigh_ritz(step, block, kind, count)
+            products += degree + 1
+            bar.update(degree + 1)
+            spread = max(1 - values[count - 1], 1 - values[min(count + 3, width - 1)])
+            tolerance = max(1e-3 * spread if entries > LARGE else 1e-7 * spread, 1e-12)
+            if residuals.max() <= tolerance:
+                return values[:count], np.array(block[:, :count], float)
+            if kind is np.float32 and tolerance < 2e-6:  # below what single precision resolves
+                kind = np.float64
+                step = stepper(kind)
+            cut = float(np.clip(values[-1], floor + 0.1, values[count - 1] - 1e-3 * spread))
+            cut = max(cut, floor + 1e-3)
+            needed = math.log(3 * residuals.max() / tolerance) / _growth(
+                values[count - 1], floor, cut
+            )
+            safe = (10 if kind is np.float32 else 16) / _growth(1.0, floor, cut)
+            degree = max(2, math.ceil(min(needed, safe, 2 * degree + 10, 1000)))
+    raise ConvergenceError(
+        f"The eigenvalue solver did not converge in {products:,} products. {_REMEDY}"
+    )
+
+
+def _growth(value: float, floor: float, cut: float) -> float:
+    """By how many e-folds one degree of the filter raises `value` above those in [floor, cut]."""
+    return math.acosh(max(1 + 2 * (value - cut) / (cut - floor), 1 + 1e-14))
+
+
+def _panels(block: Array, kind: Any) -> list[Array]:
+    panels = []
+    for low in range(0, block.shape[1], 32):
+        part = block[:, low : low + 32]
+        panels.append(aligned(len(part), 16 if part.shape[1] <= 16 else 32, kind))
+        panels[-1][:, : part.shape[1]] = part
+    return panels
+
+
+def _joined(panels: list[Array], width: int) -> Array:
+    return (panels[0] if len(panels) == 1 else np.hstack(panels))[:, :width]
+
+
+def _apply(step: Step, block: Array, kind: Any) -> Array:
+    panels = [step(np.empty_like(x), x, (1, 0, 0), x) for x in _panels(block, kind)]
+    return _joined(panels, block.shape[1])
+
+
+def _filtered(step: Step, block: Array, kind: Any, degree: int, floor: float, cut: float) -> Array:
+    """The Chebyshev polynomial that is within ±1 on [floor, cut], applied to `block`."""
+    centre, half = (cut + floor) / 2, (cut - floor) / 2
+    panels = []
+    for older in _panels(block, kind):
+        newer = step(aligned(*older.shape, kind), older, (1 / half, -centre / half, 0), older)
+        for _ in range(degree - 1):
+            older, newer = newer, step(older, newer, (2 / half, -2 * centre / half, -1), newer)
+        panels.append(newer)
+    return _joined(panels, block.shape[1])
+
+
+def _rayleigh_ritz(step: Step, block: Array, kind: Any, count: int) -> tuple[Array, Array, Array]:
+    """Ritz values in descending order, their vectors, and the first `count` residual norms."""
+    basis = np.asarray(block, float)
+    gram = basis.T @ basis
+    norms = np.sqrt(gram.diagonal())
+    if np.linalg.cond(gram / np.outer(norms, norms)) > (1e3 if kind is np.float32 else 1e2):
+        block = _orthonormal(basis, gram).astype(kind, copy=False)
+        basis = np.asarray(block, float)
+        gram = basis.T @ basis
+    image = _apply(step, block, kind)
+    small = basis.T @ np.asarray(image, float)
+    values, rotation = scipy.linalg.eigh((small + small.T) / 2, gram)
+    values, rotation = values[::-1], np.ascontiguousarray(rotation[:, ::-1], kind)
+    vectors = block @ rotation
+    errors = image @ rotation[:, :count] - vectors[:, :count] * values[:count].astype(kind)
+    return values, vectors, np.sqrt(np.einsum("ij,ij->j", errors, errors))
+
+
+def _orthonormal(basis: Array, gram: Array) -> Array:
+    """Nearly orthonormal columns with the same span: by Cholesky where that is safe."""
+    norms = np.sqrt(gram.diagonal())
+    unit = gram / np.outer(norms, norms)
+    if np.linalg.cond(unit) > 1e13:
+        return np.ascontiguousarray(scipy.linalg.qr(basis, mode="economic")[0])
+    return basis @ (np.linalg.inv(np.linalg.cholesky(unit)).T / norms[:, None])
+
+
+def largest_modulus(
+    matrix: Product, count: int, *, start: Array | None = None, tolerance: float = 1e-9
+) -> tuple[Array, Array]:
+    """At least `count` eigenpairs of a real matrix, by falling modulus; all of a small one."""
+    size = matrix.shape[0]
+    if size <= max(DENSE, 3 * count + 4):
+        values, vectors = np.linalg.eig(matrix.to_scipy().toarray())
+    else:
+        first = np.random.default_rng(0).standard_normal(size)
+        if start is not None:
+            first = start / np.linalg.norm(start) + 0.01 * first / math.sqrt(size)
+        values, vectors = _arnoldi(matrix, count, first, tolerance)
+    # Among equal moduli, the eigenvalue nearest to 1 leads, and each conjugate follows its mate.
+    order = np.lexsort((-values.imag, -values.real.round(9), -np.abs(values).round(11)))
+    return values[order].astype(complex), vectors[:, order]
+
+
+def _arnoldi(matrix: Product, count: int, start: Array, tolerance: float) -> tuple[Array, Array]:
+    size = matrix.shape[0]
+    with serial_blas(), progress("Solving for the slowest modes", unit="product") as bar:
+
+        def multiply(x: Array) -> Array:
+            bar.update()
+            return matrix @ x.ravel()
+
+        action = spla.LinearOperator(matrix.shape, multiply, dtype=float)
+        # Many modes of nearly one modulus, as in solid-body rotation, need a wider basis.
+        for basis in (max(20, 3 * count), max(120, 6 * count)):
+            try:
+                return spla.eigs(
+                    action,
+                    k=count,
+                    ncv=min(basis, size),
+                    v0=start,
+                    tol=tolerance,
+                    maxiter=max(1, MOST_PRODUCTS // (4 * basis)),
+                )
+            except spla.ArpackError:
+                continue
+    if size <= 2500 and size < MOST_PRODUCTS:
+        return np.linalg.eig(matrix.to_scipy().toarray())
+    raise ConvergenceError(f"The solver for the slowest modes did not converge. {_REMEDY}")

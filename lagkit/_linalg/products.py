@@ -1,0 +1,173 @@
+"""Sparse matrices in the form that multiplies fastest."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._frozen import Array
+from .._kernels import sparse as kernels
+from .._machine import in_threads, threads
+
+_WIDTHS = (1, 4, 16, 32)  # each is compiled apart, so other numbers of vectors are padded
+_WORTH_THREADS = 200_000  # entries
+
+
+def balanced_spans(before: Array, *, pieces: int | None = None) -> list[tuple[int, int]]:
+    """Ranges of rows with about equal work; `before` (rows + 1,) is the work before each row."""
+    pieces = pieces or (threads() if before[-1] > _WORTH_THREADS else 1)
+    cuts = np.searchsorted(before, np.linspace(0, before[-1], pieces + 1)[1:-1])
+    return list(pairwise(sorted({0, *cuts.tolist(), len(before) - 1})))
+
+
+def aligned(rows: int, width: int, dtype: Any = float) -> Array:
+    """Zeros that start on a cache line, so that no row of a block straddles two."""
+    size = rows * width * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(rows, width)
+
+
+def padded_width(count: int) -> int:
+    """The narrowest compiled width that holds `count` vectors, or the widest there is."""
+    return next((width for width in _WIDTHS if width >= count), _WIDTHS[-1])
+
+
+def _index_type(count: int) -> Any:
+    return np.uint16 if count <= 2**16 else np.uint32
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """diag(left) · M · diag(right), for multiplying.
+
+    Products are bound by memory traffic, so M keeps its indices narrow and, where its entries are
+    counts, keeps them as small integers: that is exact, and a third the size of SciPy's form.
+    """
+
+    starts: Array
+    stops: Array
+    columns: Array
+    values: Array
+    shape: tuple[int, int]
+    left: Array | None = None
+    right: Array | None = field(default=None)
+
+    @classmethod
+    def of(cls, matrix: sp.csr_array) -> "Product":
+        """From a SciPy matrix with sorted indices."""
+        small = matrix.dtype.kind in "iu" and matrix.data.max(initial=0) < 2**16
+        indptr = matrix.indptr.astype(np.int64)
+        columns = matrix.indices.astype(_index_type(matrix.shape[1]))
+        values = np.array(matrix.data, np.uint16 if small else float)
+        return cls(indptr[:-1], indptr[1:], columns, values, matrix.shape)
+
+    def scaled(self, left: Array | None = None, right: Array | None = None) -> "Product":
+        """The same M between other diagonals."""
+        return replace(self, left=left, right=right)
+
+    @property
+    def entries(self) -> int:
+        """How many entries are stored."""
+        return int((self.stops - self.starts).sum())
+
+    @cached_property
+    def _rows(self) -> tuple[Array, ...]:
+        scale = np.ones(self.shape[0]) if self.left is None else np.array(self.left, float)
+        return self.starts, self.stops, self.columns, self.values, scale
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int]]:
+        return balanced_spans(np.concatenate([[0], np.cumsum(self.stops - self.starts + 4)]))
+
+    def into(self, out: Array, x: Array, mix: Any = (1, 0, 0), y: Array | None = None) -> Array:
+        """out = a · (self x) + b · y + c · out, with `mix` (a, b, c), on blocks of one type."""
+        if self.right is not None:
+            x = np.multiply(
+                x, self.right[:, None], out=aligned(*x.shape, x.dtype), casting="unsafe"
+            )
+        args = (self._rows, x, (0,) * x.shape[1], np.array(mix, x.dtype), out if y is None else y)
+        in_threads(lambda span: kernels.multiply(*args, out, *span), self._spans)
+        return out
+
+    def __matmul__(self, vectors: Array) -> Array:
+        """The product with (columns,) or (columns, k), in double precision."""
+        if vectors.ndim == 1:
+            x = np.array(vectors, float)[:, None].reshape(-1, 1)
+            return self.into(np.empty((self.shape[0], 1)), x)[:, 0]
+        result = np.empty((self.shape[0], vectors.shape[1]))
+        for low in range(0, vectors.shape[1], 16):
+            part = vectors[:, low : low + 16]
+            x = aligned(len(part), padded_width(part.shape[1]))
+            x[:, : part.shape[1]] = part
+            out = self.into(np.empty((self.shape[0], x.shape[1])), x)
+            result[:, low : low + 16] = out[:, : part.shape[1]]
+        return result
+
+    def transposed(self) -> "Product":
+        """The transpose, stored by rows of its own."""
+        spans = self._spans
+        lengths = np.zeros((len(spans), self.shape[1]), np.int64)
+        jobs = list(enumerate(spans))
+        in_threads(lambda job: kernels.column_lengths(self._rows, lengths[job[0]], *job[1]), jobs)
+        indptr = np.concatenate([[0], np.cumsum(lengths.sum(0))])
+        cursors = indptr[:-1] + np.cumsum(lengths, axis=0) - lengths
+        out = (
+            np.empty(indptr[-1], _index_type(self.shape[0])),
+            np.empty(indptr[-1], self.values.dtype),
+        )
+        in_threads(lambda job: kernels.transpose(self._rows, cursors[job[0]], out, *job[1]), jobs)
+        return Product(indptr[:-1], indptr[1:], *out, self.shape[::-1], self.right, self.left)
+
+    def symmetric_part(self, transposed: "Product", dtype: Any) -> "Product":
+        """(self + selfᵀ) / 2, where `transposed` holds Mᵀ and both diagonals are set."""
+        most = 2 * len(self.columns)  # the pages that stay unwritten take no memory
+        starts, stops = np.empty((2, self.shape[0]), np.int64)
+        out = starts, stops, np.empty(most, self.columns.dtype), np.empty(most, dtype)
+        factors = np.array(self.left), np.array(self.right)
+        in_threads(
+            lambda span: kernels.symmetrise(self._rows, transposed._rows, factors, out, *span),
+            self._spans,
+        )
+        return Product(*out, self.shape)
+
+    def to_scipy(self) -> sp.csr_array:
+        """The same matrix, in double precision."""
+        lengths = self.stops - self.starts
+        indptr = np.concatenate([[0], np.cumsum(lengths)])
+        at = np.arange(indptr[-1]) + np.repeat(self.starts - indptr[:-1], lengths)
+        columns = self.columns[at].astype(np.int64)
+        values = self.values[at] * np.repeat(self._rows[4], lengths)
+        if self.right is not None:
+            values *= self.right[columns]
+        return sp.csr_array((values, columns, indptr), shape=self.shape)
+
+
+def submatrix(matrix: sp.csr_array, rows: Array, columns: Array) -> tuple[sp.csr_array, Array]:
+    """The given rows and (sorted) columns of `matrix`, and the sum of each row that is left."""
+    renumber = np.full(matrix.shape[1], -1, np.int32)
+    renumber[columns] = np.arange(len(columns))
+    source = tuple(_writable(a) for a in (matrix.indptr, matrix.indices, matrix.data))
+    rows = np.array(rows, np.int64)
+    spans = balanced_spans(np.concatenate([[0], np.cumsum(np.diff(matrix.indptr)[rows])]))
+    lengths, sums = np.empty(len(rows), np.int64), np.empty(len(rows))
+    in_threads(lambda s: kernels.measure_rows(source, rows, renumber, (lengths, sums), *s), spans)
+    indptr = np.concatenate([[0], np.cumsum(lengths)]).astype(matrix.indptr.dtype)
+    out = indptr, np.empty(indptr[-1], indptr.dtype), np.empty(indptr[-1], matrix.dtype)
+    in_threads(lambda s: kernels.select_rows(source, rows, renumber, out, *s), spans)
+    return sorted_csr(out[2], out[1], indptr, (len(rows), len(columns))), sums
+
+
+def sorted_csr(values: Array, columns: Array, indptr: Array, shape: Any) -> sp.csr_array:
+    """A SciPy matrix on these very arrays, marked as sorted so that SciPy need not look."""
+    matrix = sp.csr_array((values, columns, indptr), shape=shape, copy=False)
+    matrix.has_canonical_format = True
+    return matrix
+
+
+def _writable(array: Array) -> Array:
+    # Numba would compile again for read-only arrays.
+    return array if array.flags.writeable else array.copy()

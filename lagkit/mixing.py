@@ -1,0 +1,250 @@
+"""Dye under the operator: its evolution, mixing curves and mixing times."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import cycle, islice
+from typing import Any
+
+import numpy as np
+
+from ._display import Summary, percent, to_frame
+from ._frozen import Array, Result
+from ._kernels.dense import count_within
+from ._linalg.products import aligned, padded_width
+from ._machine import progress, require_memory, serial_blas, spans
+from .errors import LagkitError, fraction, positive, whole
+from .regions import Region, as_region
+from .transfer import Operator, OperatorFamily
+
+Dynamics = Operator | OperatorFamily
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mixing(Result):
+    """How one feed mixes.
+
+    Attributes
+    ----------
+    steps : the first step at which `share` of the boxes are within `tolerance` of the final
+        concentration. Infinite if that never happens, and NaN if it did not within the limit.
+    curve : the share of the boxes within the tolerance, at steps 0, 1, ...
+    amounts : (n,) how the feed was spread over the boxes at the start; sums to 1.
+    region : the feed, where it was given as one.
+    """
+
+    steps: float
+    curve: Array
+    amounts: Array
+    region: Region | None
+    operator: Operator
+    tolerance: float = 0.05
+    share: float = 0.95
+
+    @property
+    def mixed(self) -> bool:
+        """Whether there is a mixing time."""
+        return math.isfinite(self.steps)
+
+    @property
+    def time(self) -> float:
+        """The mixing time in the data's unit of time."""
+        return self.steps * self.operator.lag
+
+    @property
+    def times(self) -> Array:
+        """The time of each point of `curve`."""
+        return np.arange(len(self.curve)) * self.operator.lag
+
+    @property
+    def centre(self) -> Array:
+        """(d,) the middle of the feed."""
+        if self.region is not None:
+            return self.region.position(self.operator.grid.dim, self.operator.units)
+        return np.asarray(self.amounts @ self.operator.centres)
+
+    @property
+    def outcome(self) -> str:
+        """The answer in words."""
+        show = self.operator.units.show_time
+        if self.mixed:
+            return f"mixed after {show(self.time)}"
+        return (
+            "never mixes" if self.steps == math.inf else f"not mixed within {show(self.times[-1])}"
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of the curve."""
+        factor, unit = self.operator.units.time_scale()
+        steps = np.arange(len(self.curve))
+        return to_frame(
+            {"step": steps, f"time [{unit}]": self.times * factor, "mixed share": self.curve}
+        )
+
+    def _summary(self) -> Summary:
+        facts = {
+            "feed": self.operator.vessel.describe(self.centre, self.operator.units),
+            "criterion": f"{percent(self.share)} of the boxes within ±{percent(self.tolerance)}",
+        }
+        if self.mixed:
+            facts["steps"] = f"{self.steps:,}"
+        return Summary(f"Mixing: {self.outcome}", facts)
+
+
+def evolve(operator: Dynamics, start: Any, *, steps: int, relative: bool = False) -> Array:
+    """Follow dye for `steps` lags. A family's intervals repeat once they run out.
+
+    Parameters
+    ----------
+    start : a region, over which the amount 1 is spread, or the amount in each box (n,).
+    relative : return concentrations, as a multiple of the final one, in place of amounts.
+
+    Returns
+    -------
+    (steps + 1, n), beginning with the start.
+    """
+    pooled = _pooled(operator)
+    steps = whole(steps, "number of steps", least=0)
+    require_memory(8.0 * (steps + 1) * len(pooled), f"{steps:,} steps", "Ask for fewer steps.")
+    amounts = feed_amounts(pooled, start, "start", signed=True)
+    history = np.empty((steps + 1, len(pooled)))
+    for step, block in enumerate(islice(stepping(operator, amounts[:, None]), steps + 1)):
+        history[step] = block[:, 0]
+    if relative:
+        final = amounts.sum() * pooled.stationary
+        history /= np.where(final != 0, final, np.nan)
+    return history
+
+
+def mixing_time(
+    operator: Dynamics,
+    feed: Any,
+    *,
+    tolerance: float = 0.05,
+    share: float = 0.95,
+    max_steps: int = 5000,
+) -> Mixing:
+    """The time until `share` of the boxes are within `tolerance` of the final concentration.
+
+    Parameters
+    ----------
+    operator : one matrix, or a family whose intervals repeat once they run out.
+    feed : a region, a point, or the amount in each box (n,). A region's amount is spread evenly over
+        the boxes whose centre it holds; one smaller than a box takes the box that it lies in.
+    """
+    options: dict[str, Any] = {"tolerance": tolerance, "share": share, "max_steps": max_steps}
+    return mixing_times(operator, {"": feed}, **options)[""]
+
+
+def mixing_times(
+    operator: Dynamics,
+    feeds: Mapping[str, Any],
+    *,
+    tolerance: float = 0.05,
+    share: float = 0.95,
+    max_steps: int = 5000,
+) -> dict[str, Mixing]:
+    """`mixing_time` for many feeds by name, in one pass over the matrix."""
+    pooled = _pooled(operator)
+    if not isinstance(feeds, Mapping):
+        raise LagkitError("Give the feeds by name, such as {'top': lk.Point((90, 200, 64))}.")
+    tolerance = positive(tolerance, "tolerance")
+    share = positive(fraction(share, "share of boxes"), "share of boxes")
+    limit = whole(max_steps, "limit of steps")
+    never = pooled.diagnostics.disconnected
+    amounts = [
+        _in_any_part(pooled, feed, f"feed {name!r}".removesuffix(" ''"))
+        for name, feed in feeds.items()
+    ]
+    curves = [np.zeros(1)] * len(feeds)
+    if not never:
+        for low, high in spans(len(feeds), 15):
+            block = np.column_stack(amounts[low:high])
+            curves[low:high] = mixing_curves(operator, block, tolerance, share, limit)
+    results = {}
+    for (name, feed), start, curve in zip(feeds.items(), amounts, curves, strict=True):
+        reached = np.flatnonzero(curve >= share)
+        steps = math.inf if never else int(reached[0]) if len(reached) else math.nan
+        region = None if _is_amounts(pooled, feed) else as_region(feed)
+        results[name] = Mixing(steps, curve, start, region, pooled, tolerance, share)
+    return results
+
+
+def mixing_curves(
+    operator: Dynamics, amounts: Array, tolerance: float, share: float, limit: int
+) -> list[Array]:
+    """The share of mixed boxes at each step for `amounts` (n, feeds), until all are mixed."""
+    pooled, feeds = _pooled(operator), amounts.shape[1]
+    final = np.array(pooled.stationary)
+    # Under a family the even state itself wavers, so it is carried along as one more column.
+    wavering = isinstance(operator, OperatorFamily)
+    start = np.column_stack([amounts, final]) if wavering else amounts
+    totals, curves, mixed = np.ones(feeds), [], np.zeros(feeds, bool)
+    with serial_blas(), progress("Mixing") as bar:
+        for block in islice(stepping(operator, start), limit + 1):
+            if pooled.kind != "closed":  # what leaks is compared with what is left
+                totals = np.where((left := block.sum(0)[:feeds]) > 1e-280, left, np.nan)
+            within = np.zeros(feeds, np.int64)
+            count_within(
+                block, block[:, feeds].copy() if wavering else final, totals, tolerance, within
+            )
+            curves.append(within / len(final))
+            mixed |= curves[-1] >= share
+            bar.update()
+            if mixed.all():
+                break
+    return list(np.array(curves).T)
+
+
+def stepping(operator: Dynamics, amounts: Array) -> Iterator[Array]:
+    """Yield `amounts` (n, up to 32) at steps 0, 1, ..., padded with columns, in reused buffers."""
+    now, later = (aligned(len(amounts), padded_width(amounts.shape[1])) for _ in range(2))
+    now[:, : amounts.shape[1]] = amounts
+    for member in cycle(operator.operators if isinstance(operator, OperatorFamily) else [operator]):
+        yield now
+        now, later = member._forward.into(later, now), now
+
+
+def feed_amounts(operator: Operator, feed: Any, name: str, *, signed: bool = False) -> Array:
+    """The amount in each box (n,). It sums to 1, unless given box by box and `signed`."""
+    if _is_amounts(operator, feed):
+        amounts = np.array(feed, float)
+        if not np.isfinite(amounts).all() or not (signed or (amounts.min() >= 0 < amounts.sum())):
+            raise LagkitError(
+                f"The amounts of the {name} must be finite"
+                + ("." if signed else ", none negative and not all zero.")
+            )
+        return amounts if signed else amounts / amounts.sum()
+    if isinstance(feed, np.ndarray | list) and np.size(feed) > 3:
+        raise LagkitError(
+            f"The {name} has the shape {np.shape(feed)}. Give one amount for each of the "
+            f"operator's {len(operator):,} boxes, or a region."
+        )
+    amounts = operator.boxes_in(feed, name=name) * operator.volumes
+    return np.asarray(amounts / amounts.sum())
+
+
+def _in_any_part(operator: Operator, feed: Any, name: str) -> Array:
+    """`feed_amounts`; all zero for a feed in a part of disconnected data that was left out."""
+    try:
+        return feed_amounts(operator, feed, name)
+    except LagkitError:
+        dropped = operator.diagnostics.dropped_cells
+        if not operator.diagnostics.disconnected or _is_amounts(operator, feed):
+            raise
+        region, grid, units = as_region(feed), operator.grid, operator.units
+        held = region.contains(grid.centres(dropped), units=units, up=operator.vessel.up)
+        if held.any() or grid.locate(region.position(grid.dim, units)[None])[0] in dropped:
+            return np.zeros(len(operator))
+        raise
+
+
+def _is_amounts(operator: Operator, feed: Any) -> bool:
+    """Arrays and lists with a value for each box are amounts; a tuple is always a point."""
+    return isinstance(feed, np.ndarray | list) and np.shape(feed) == (len(operator),)
+
+
+def _pooled(operator: Dynamics) -> Operator:
+    pooled = operator.pooled if isinstance(operator, OperatorFamily) else operator
+    pooled._require_square("repeated steps")
+    return pooled

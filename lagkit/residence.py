@@ -1,0 +1,115 @@
+"""How long the contents of each box stay in their compartment."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order
+
+from ._display import Summary, to_frame
+from ._frozen import Array, Result
+from ._linalg.products import Product, submatrix
+from ._linalg.systems import solve_transient
+from .compartments import Compartments
+from .errors import LagkitError
+from .transfer import Operator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResidenceTimes(Result):
+    """The expected time left in its compartment for what starts in each box.
+
+    It counts the starting step and sees only every lag. It is not the length of a whole visit.
+
+    Attributes
+    ----------
+    steps : (n,) in lags; NaN in the background, and infinite where there is no way out.
+    """
+
+    steps: Array
+    sets: Compartments
+    lag: float
+
+    @property
+    def time(self) -> Array:
+        """(n,) the same in the data's unit of time."""
+        return self.steps * self.lag
+
+    @property
+    def mean_steps(self) -> Array:
+        """(K,) the mean over each compartment's boxes, in lags."""
+        sets = self.sets
+        weighted = np.where(sets.labels > 0, self.steps, 0) * sets.operator.volumes
+        return np.bincount(sets.labels, weighted, len(sets) + 1)[1:] / sets.volumes
+
+    @property
+    def mean_time(self) -> Array:
+        """(K,) the same in the data's unit of time."""
+        return self.mean_steps * self.lag
+
+    def histogram(self, compartment: int | str, *, bins: Any = 30) -> tuple[Array, Array]:
+        """Boxes in each bin, and the bins' edges in the data's unit of time, for one compartment."""
+        times = self.time[self.sets.mask(compartment)]
+        if not np.isfinite(times).all():
+            raise LagkitError(
+                f"The compartment {compartment!r} has no finite residence times: it is the "
+                "background, or nothing leaves it. Choose another."
+            )
+        flat = np.ptp(times) <= 1e-9 * times.max()  # rounding alone must not set the range
+        return np.histogram(times, bins, (times[0] / 2, times[0] * 1.5) if flat else None)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a compartment."""
+        return to_frame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        factor, unit = self.sets.operator.units.time_scale()
+        longest = [self.time[self.sets.mask(name)].max() for name in self.sets.names]
+        return {
+            "name": self.sets.names,
+            "mean [steps]": self.mean_steps,
+            f"mean [{unit}]": self.mean_time * factor,
+            f"longest [{unit}]": np.array(longest) * factor,
+        }
+
+    def _summary(self) -> Summary:
+        facts = {"one step": self.sets.operator.units.show_time(self.lag)}
+        return Summary("Residence times", facts, {"": self._columns()})
+
+
+def residence_times(operator: Operator, sets: Compartments) -> ResidenceTimes:
+    """Solve (I − P_A) r = 1 in each compartment A. Coherent pairs are taken where they start."""
+    operator._require_square("residence times")
+    sets._require_on(operator)
+    steps = np.full(len(operator), np.nan)
+    for label in range(1, len(sets) + 1):
+        rows = np.flatnonzero(sets.labels == label)
+        steps[rows] = steps_to_leave(operator, rows)
+    return ResidenceTimes(steps, sets, operator.lag)
+
+
+def steps_to_leave(operator: Operator, rows: Array) -> Array:
+    """The expected steps until what starts in each of the sorted `rows` is in none of them."""
+    inner, sums = submatrix(operator.weights, rows, rows)
+    leaks = sums * operator.scale[rows] < 1 - 1e-13
+    finite = np.full(len(rows), leaks.any())
+    if leaks.any() and not operator.irreducible:
+        finite = ~_reaching(inner, ~_reaching(inner, leaks))
+    steps = np.full(len(rows), np.inf)
+    if finite.any():
+        if not finite.all():
+            inner = submatrix(inner, np.flatnonzero(finite), np.flatnonzero(finite))[0]
+        staying = Product.of(inner).scaled(operator.scale[rows[finite]])
+        steps[finite] = solve_transient(staying, np.ones(inner.shape[0]), "the residence times")
+    return steps
+
+
+def _reaching(matrix: sp.csr_array, targets: Array) -> Array:
+    """Booleans for the states from which one of `targets` can be reached."""
+    size = len(targets)
+    reverse = sp.vstack([matrix.T.astype(bool), sp.csr_array(targets[None])], format="csr")
+    reverse.resize(size + 1, size + 1)
+    reached = np.zeros(size + 1, bool)
+    reached[breadth_first_order(reverse, size, return_predecessors=False)] = True
+    return reached[:size]

@@ -1,0 +1,90 @@
+"""Sparse eigenbasis approximation (SEBA).
+
+Written from the mathematics in Froyland, Rock and Sakellariou, "Sparse eigenbasis approximation:
+multiple feature extraction across spatiotemporal scales with application to coherent set
+identification", CNSNS 77 (2019) 81-107.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ._frozen import Array
+from ._kernels.dense import shrunk_overlap
+from ._machine import serial_blas
+from .errors import LagkitError, warn
+
+MOST_ROUNDS = 5000
+
+
+def seba(vectors: Any) -> Array:
+    """Rotate a basis into sparse vectors that each mark one set.
+
+    Parameters
+    ----------
+    vectors : (n, k) the leading vectors, the constant one included.
+
+    Returns
+    -------
+    (n, k), each column with the largest entry 1, and the least negative column first.
+    """
+    sparse, _, warnings = rotate_sparse(vectors)
+    warn(warnings)
+    return sparse
+
+
+def rotate_sparse(vectors: Any, partners: Array | None = None) -> tuple[Array, Array, list[str]]:
+    """SEBA of `vectors`, the same rotation applied to `partners` (m, k), and any warning."""
+    vectors = np.asarray(vectors, float)
+    if vectors.ndim != 2 or not 0 < vectors.shape[1] <= len(vectors):
+        raise LagkitError(
+            f"The vectors have the shape {vectors.shape}. Give (n, k), one vector a column."
+        )
+    if not np.isfinite(vectors).all():
+        raise LagkitError("The vectors hold NaN or infinite entries. Remove those rows.")
+    with serial_blas():
+        basis, triangle = scipy.linalg.qr(vectors, mode="economic")
+        # QR would hide dependent columns by inventing directions.
+        if (np.abs(triangle.diagonal()) <= 1e-11 * np.linalg.norm(triangle, axis=0)).any():
+            raise LagkitError("The vectors are not independent. Use fewer of them.")
+        basis = np.ascontiguousarray(basis.T)
+        # A constant column is a saddle point of the search whenever the sets are symmetric.
+        noise = np.random.default_rng(0)
+        for row in np.flatnonzero(np.ptp(basis, axis=1) < 1e-10):
+            basis[row] += noise.uniform(-5e-13, 5e-13, len(vectors))
+        mu = 0.99 / np.sqrt(len(vectors))
+        rotation, settled = _rotation(basis, mu)
+        sparse = _shrunk(basis.T @ rotation.T, mu)
+        others = sparse
+        if partners is not None:
+            others = _shrunk(partners @ np.linalg.solve(triangle, rotation.T), mu)
+    signs = np.where(sparse.sum(0) < 0, -1.0, 1.0)
+    sparse, others = _peaking_at_one(sparse * signs), _peaking_at_one(others * signs)
+    order = np.argsort(-sparse.min(0), kind="stable")
+    warning = (
+        f"SEBA was still moving after {MOST_ROUNDS} rounds, so the sets are not well separated. "
+        "Try another number of sets."
+    )
+    return sparse[:, order], others[:, order], [] if settled else [warning]
+
+
+def _rotation(basis: Array, mu: float) -> tuple[Array, bool]:
+    rotation, change = np.eye(len(basis)), np.inf
+    for _ in range(MOST_ROUNDS):
+        left, _, right = np.linalg.svd(shrunk_overlap(basis, rotation, mu))
+        turned = left @ right
+        change = float(np.linalg.norm(turned - rotation))
+        if change <= 1e-13:
+            break
+        rotation = turned
+    return rotation, change < 1e-6
+
+
+def _shrunk(vectors: Array, mu: float) -> Array:
+    return np.asarray(np.sign(vectors) * np.maximum(np.abs(vectors) - mu, 0))
+
+
+def _peaking_at_one(vectors: Array) -> Array:
+    peaks = vectors.max(0)
+    return np.asarray(vectors / np.where(peaks > 0, peaks, 1) + 0.0)

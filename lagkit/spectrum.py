@@ -1,0 +1,308 @@
+"""Spectra of the operator: R's for almost-invariant sets, singular values, and P's slow modes."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ._display import Summary, counted, to_frame
+from ._frozen import Array, Result
+from ._linalg.eigen import Step, largest_modulus, largest_symmetric
+from ._linalg.products import aligned
+from .errors import LagkitError, whole
+from .transfer import Operator
+
+_HANDFUL = 20  # boxes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Leading(Result):
+    """What eigenvalues and singular values have in common."""
+
+    values: Array
+    vectors: Array
+    operator: Operator
+
+    _name = "eigenvalue"
+
+    @property
+    def gaps(self) -> Array:
+        """(m − 1,): entry k − 1 is the drop from value k to value k + 1."""
+        return -np.diff(self.values)
+
+    @property
+    def candidates(self) -> Array:
+        """The numbers of sets, from 2 up, in order of the gap that follows them: widest first."""
+        return np.argsort(-self.gaps[1:], kind="stable") + 2
+
+    @property
+    def trapped(self) -> tuple[int, ...]:
+        """The columns of `vectors` that live on a handful of boxes, and may fake a gap or a set."""
+        return _localised(self.vectors, self._weight)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """One sentence for each trapped mode."""
+        return tuple(
+            _trap_warning(f"{self._name.capitalize()} {j + 1}", self.vectors[:, j], self.operator)
+            for j in self.trapped
+        )
+
+    @property
+    def _weight(self) -> Array:
+        raise NotImplementedError
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of the values and the gap after each."""
+        return to_frame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        number = np.arange(1, len(self.values) + 1)
+        return {"k": number, self._name: self.values, "gap after": np.append(self.gaps, np.nan)}
+
+    def _summary(self) -> Summary:
+        facts = {
+            f"{self._name}s": ", ".join(f"{value:.4f}" for value in self.values),
+            "widest gaps after": ", ".join(map(str, self.candidates[:4])) or "none",
+            "lag": self.operator.units.show_time(self.operator.lag),
+        }
+        return Summary(f"Leading {self._name}s", facts, warnings=self.warnings)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(_Leading):
+    """The leading eigenpairs of the reversibilised matrix R. They find sets; they are no rates.
+
+    Attributes
+    ----------
+    values : (m,) in descending order, from 1.
+    vectors : (n, m) R's right eigenvectors, orthonormal under the stationary vector.
+    """
+
+    @property
+    def _weight(self) -> Array:
+        return self.operator.stationary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SingularSpectrum(_Leading):
+    """The leading singular triples, for coherent pairs.
+
+    Attributes
+    ----------
+    values : (m,) in descending order.
+    vectors : (n, m) on the start boxes, orthonormal under the uniform p.
+    end_vectors : (end boxes, m) on the end boxes, orthonormal under q = pP; zero where q is.
+    """
+
+    end_vectors: Array
+
+    _name = "singular value"
+
+    @property
+    def _weight(self) -> Array:
+        return self.operator.volumes / self.operator.volumes.sum()
+
+
+def eigenspectrum(operator: Operator, *, n: int = 12) -> Spectrum:
+    """The `n` largest eigenvalues of R = (P + P reversed) / 2, or all there are, with vectors."""
+    count = whole(n, "number of eigenvalues")
+    rows, core = operator._core
+    root = np.sqrt(core.stationary)
+    similar = core._backward.scaled(root * core.scale, 1 / root)
+    values, vectors = largest_symmetric(
+        lambda kind: similar.symmetric_part(core._forward, kind).into,
+        root[:, None] * _smooth(core),
+        min(count, len(core)),
+        floor=-1.0,
+        entries=core.weights.nnz,
+    )
+    vectors = vectors / root[:, None]
+    if core.kind == "closed":
+        values, vectors = _with_constant(values, vectors, core.stationary)
+    full = np.zeros((len(operator), len(values)))
+    full[rows] = vectors * _signs(vectors, core.stationary)
+    return Spectrum(values, full, operator)
+
+
+def singular_spectrum(operator: Operator, *, n: int = 12) -> SingularSpectrum:
+    """The `n` largest singular values of D_p^½ P D_q^−½, with p uniform and q = pP."""
+    count = min(whole(n, "number of singular values"), *operator.weights.shape)
+    p = operator.volumes / operator.volumes.sum()
+    q = operator._forward @ p
+    over_q = np.divide(1, q, out=np.zeros_like(q), where=q > 0)
+    # A Aᵀ = D^½ P D_q⁻¹ Pᵀ D^½
+    onward = operator._forward.scaled(over_q, np.sqrt(p) * operator.scale)
+    back = operator._backward.scaled(np.sqrt(p) * operator.scale)
+
+    def step(out: Array, x: Array, mix: Any, y: Array) -> Array:
+        return back.into(out, onward.into(aligned(len(q), x.shape[1], x.dtype), x), mix, y)
+
+    def stepper(_: Any) -> Step:
+        return step
+
+    squares, vectors = largest_symmetric(
+        stepper,
+        np.sqrt(p)[:, None] * _smooth(operator),
+        count,
+        floor=0.0,
+        entries=operator.weights.nnz,
+    )
+    vectors = vectors / np.sqrt(p)[:, None]
+    if operator.kind == "closed" or np.isclose(q.sum(), 1, rtol=0, atol=1e-12):
+        squares, vectors = _with_constant(squares, vectors, p)
+    vectors = vectors * _signs(vectors, p)
+    values = np.sqrt(np.where(squares > 1e-14, squares, 0))
+    ends = onward @ (vectors * np.sqrt(p)[:, None]) / np.where(values > 0, values, np.inf)
+    return SingularSpectrum(values, vectors, operator, ends)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SlowModes(Result):
+    """The eigenpairs of P itself with the largest moduli. Times come from these.
+
+    Attributes
+    ----------
+    values : (m,) complex, from 1 where the operator is closed.
+    vectors : (n, m) complex right eigenvectors.
+    notes : says so when one more mode than asked for completes a conjugate pair.
+    """
+
+    values: Array
+    vectors: Array
+    operator: Operator
+    notes: tuple[str, ...] = ()
+
+    @property
+    def timescales(self) -> Array:
+        """(m,) −lag / ln|λ|, in the data's unit of time; infinite for a mode that never fades."""
+        return timescales(self.values, self.operator.lag)
+
+    @property
+    def relaxation_time(self) -> float:
+        """The time in which the slowest unevenness fades by the factor e."""
+        if self.operator.diagnostics.disconnected:
+            return math.inf
+        return float(self.timescales[1]) if len(self.values) > 1 else math.nan
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence if the slowest mode lives on a handful of boxes."""
+        if 1 not in _localised(self.vectors[:, :2], self.operator.stationary):
+            return ()
+        return (_trap_warning("The slowest mode", self.vectors[:, 1], self.operator),)
+
+    def _summary(self) -> Summary:
+        show = self.operator.units.show_time
+        table = {
+            "eigenvalue": [f"{v:.5f}" if v.imag else f"{v.real:.5f}" for v in self.values],
+            "time scale": [show(time) for time in self.timescales],
+        }
+        facts = {"relaxation time": show(self.relaxation_time)}
+        return Summary("Slowest modes of P", facts, {"": table}, self.warnings, self.notes)
+
+
+def slow_modes(operator: Operator, *, n: int = 2) -> SlowModes:
+    """The `n` eigenvalues of P with the largest moduli, 1 included. No complex pair is cut."""
+    rows, core = operator._core
+    count = min(whole(n, "number of modes"), len(core))
+    start = _smooth(core)[:, :4].sum(1)
+    values, vectors = largest_modulus(core._backward, count, start=start, tolerance=1e-8)
+    values, vectors = values[:count], vectors[:, :count].astype(complex)
+    notes = []
+    if np.count_nonzero(np.abs(values.imag) > 1e-12) % 2:
+        # ARPACK may hand over either half of the pair.
+        upper, vector = values[-1], vectors[:, -1]
+        if upper.imag < 0:
+            upper, vector = upper.conjugate(), vector.conj()
+        values = np.append(values[:-1], [upper, upper.conjugate()])
+        vectors = np.column_stack([vectors[:, :-1], vector, vector.conj()])
+        notes.append(
+            f"{count + 1} modes are returned, not {count}: the last two are a complex conjugate "
+            "pair, which describe one rotating pattern together."
+        )
+    largest = vectors[np.abs(vectors).argmax(0), np.arange(len(values))]
+    full = np.zeros((len(operator), len(values)), complex)
+    full[rows] = vectors * np.exp(-1j * np.angle(largest))
+    return SlowModes(values, full, operator, tuple(notes))
+
+
+def timescales(eigenvalues: Any, lag: float) -> Array:
+    """−lag / ln|λ|; infinite where |λ| is 1 to within rounding."""
+    moduli = np.abs(eigenvalues)
+    with np.errstate(divide="ignore"):
+        return np.where(moduli < 1 - 1e-11, -lag / np.log(moduli) + 0.0, np.inf)
+
+
+def require_vectors(spectrum: _Leading, k: Any) -> int:
+    """`k` as a number of sets that `spectrum` can give."""
+    k = whole(k, "number of sets")
+    if k > len(spectrum.operator):
+        raise LagkitError(
+            f"There are more sets ({k:,}) than boxes ({len(spectrum.operator):,}). Ask for fewer "
+            "sets, or use smaller boxes."
+        )
+    if k > len(spectrum.values):
+        raise LagkitError(
+            f"{k} sets need {k} vectors, but the spectrum has {len(spectrum.values)}. Compute it "
+            f"with n={k + 1} or more."
+        )
+    return k
+
+
+def _smooth(operator: Operator) -> Array:
+    """Long waves across the boxes, (n, 16): the slow modes resemble them, so solvers start there."""
+    centres = operator.centres
+    extent = np.ptp(centres, axis=0)
+    phases = np.pi * (centres - centres.min(0)) / np.where(extent > 0, extent, 1)
+    waves = np.array(list(product(*(range(5 if width > 0 else 1) for width in extent))))
+    rates = ((waves / np.where(extent > 0, extent, 1)) ** 2).sum(1)
+    cosines = np.cos(
+        phases.T[:, None, :].astype(np.float32) * np.arange(5, dtype=np.float32)[:, None]
+    )
+    axes = np.arange(len(extent))
+    return np.array(
+        [cosines[axes, w].prod(0) for w in waves[np.argsort(rates, kind="stable")[:16]]]
+    ).T
+
+
+def _with_constant(values: Array, vectors: Array, weight: Array) -> tuple[Array, Array]:
+    """Make the first pair exactly (1, constant), as SEBA expects it, also where 1 is repeated."""
+    repeated = max(1, int(np.count_nonzero(values > 1 - 1e-10)))
+    values, vectors = np.minimum(values, 1.0), vectors.copy()
+    overlap = weight @ vectors[:, :repeated]
+    turn = np.linalg.qr(np.column_stack([overlap, np.eye(repeated)]))[0]
+    vectors[:, :repeated] = vectors[:, :repeated] @ turn
+    values[0], vectors[:, 0] = 1.0, 1.0
+    return values, vectors
+
+
+def _signs(vectors: Array, weight: Array) -> Array:
+    """Signs that make each vector's third moment positive, or else its first large entry."""
+    skew = weight @ (vectors * vectors * vectors)
+    sizes = np.abs(vectors)
+    first = vectors[(sizes >= 0.5 * sizes.max(0)).argmax(0), np.arange(vectors.shape[1])]
+    return np.where(np.where(np.abs(skew) > 1e-6, skew, first) < 0, -1.0, 1.0)
+
+
+def _localised(vectors: Array, weight: Array) -> tuple[int, ...]:
+    """The columns with over half their weight on a handful of boxes."""
+    handful = min(_HANDFUL, len(weight) // 200)
+    if not handful:
+        return ()
+    energy = np.abs(vectors.T) ** 2 * weight
+    top = np.partition(energy, -handful, axis=1)[:, -handful:].sum(1)
+    return tuple(np.flatnonzero(top > 0.5 * energy.sum(1)).tolist())
+
+
+def _trap_warning(subject: str, vector: Array, operator: Operator) -> str:
+    size = np.abs(vector)
+    boxes = size > 0.5 * size.max()
+    return (
+        f"{subject} belongs to tracers trapped in {counted(int(boxes.sum()), 'box')} near "
+        f"{operator.units.show_point(operator.centres[size.argmax()])}, seen in "
+        f"{counted(int(operator.occupancy[boxes].sum()), 'pair')}. That can fake a gap, a "
+        "compartment or a slow mode. Use larger boxes or more diffusion, or remove stuck tracks."
+    )

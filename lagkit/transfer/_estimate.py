@@ -1,0 +1,219 @@
+"""From counts to an operator: which boxes are kept, and how rows are normalised."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._display import counted, percent
+from .._frozen import Array
+from .._linalg.products import submatrix
+from ..counts import Counts, Diffusion, count_map, count_transitions
+from ..errors import LagkitError, one_of, warn
+from ..grid import BoxGrid, Partition
+from ..regions import Region
+from ..tracks import PairSource
+from ..units import Quantity, Units
+from ._connectivity import dead_ends, largest_class, separate_parts
+from ._operator import NOTABLE, Diagnostics, Operator
+
+KINDS = ("closed", "open", "rectangular", "paper")
+
+
+def estimate_operator(
+    tracks: PairSource,
+    grid: Partition,
+    *,
+    lag: Quantity,
+    diffusion: Diffusion | Quantity | None = None,
+    kind: str = "closed",
+    starts: str = "adjacent",
+) -> Operator:
+    """Ulam's matrix from tracks, with all intervals pooled.
+
+    Parameters
+    ----------
+    lag : the time step of the model. The result holds the lag that was really used.
+    diffusion : a `Diffusion`, its radius, or None for none.
+    kind
+        "closed": the largest set of boxes that all reach each other, with rows that sum to 1.
+        "open": every box in which a pair starts; pairs that leave them are lost.
+        "rectangular": likewise, with every box in which a pair ends as a column.
+        "paper": every box in which a pair starts, with nothing renormalised, so that diffusion
+        leaks through the walls.
+    starts : pool "adjacent" intervals from the first frame on, or start one at "every" frame.
+    """
+    one_of(kind, "kind of operator", KINDS)
+    counts = count_transitions(tracks, grid, lag=lag, diffusion=diffusion, starts=starts)
+    require_pairs(counts, tracks, starts)
+    operator = derive(counts, kind)
+    warn(operator.warnings)
+    return operator
+
+
+def operator_from_counts(counts: Counts, *, kind: str = "closed") -> Operator:
+    """Ulam's matrix from counts, such as the sum of several runs'. See `estimate_operator`."""
+    operator = derive(counts, one_of(kind, "kind of operator", KINDS))
+    warn(operator.warnings)
+    return operator
+
+
+def operator_from_map(
+    flow_map: Callable[[Array], Any],
+    grid: BoxGrid,
+    *,
+    lag: float = 1.0,
+    points_per_axis: int = 10,
+    diffusion: Diffusion | Quantity | None = None,
+    region: Region | None = None,
+    kind: str = "closed",
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+) -> Operator:
+    """Ulam's matrix from a flow map.
+
+    Parameters
+    ----------
+    flow_map : takes points (n, d) to where they are one `lag` later; NaN marks a lost point.
+    points_per_axis : each box is sampled at the midpoints of a sub-grid this fine.
+    region : start only in the boxes whose centre it holds.
+    diffusion, kind : see `estimate_operator`.
+    """
+    one_of(kind, "kind of operator", KINDS)
+    counts = count_map(
+        flow_map,
+        grid,
+        lag=lag,
+        points_per_axis=points_per_axis,
+        diffusion=diffusion,
+        region=region,
+        units=Units(length_unit, time_unit),
+    )
+    operator = derive(counts, kind)
+    warn(operator.warnings)
+    return operator
+
+
+def require_pairs(counts: Counts, tracks: PairSource, starts: str) -> None:
+    """Say why the counts are empty, if they are."""
+    if counts.pairs:
+        return
+    show = counts.units.show_time
+    if counts.lag > tracks.longest:
+        raise LagkitError(
+            f"The lag, {show(counts.lag)}, is longer than any track: the longest lasts "
+            f"{show(tracks.longest)}. Use a shorter lag."
+        )
+    raise LagkitError(
+        f"No pairs exist at a lag of {show(counts.lag)}: no track is seen at both ends of an "
+        f"interval. Samples are about {show(tracks.clock.step)} apart; use a multiple of the time "
+        "between a track's samples"
+        + (", or start an interval at every frame (--starts every)." if starts != "every" else ".")
+    )
+
+
+def derive(counts: Counts, kind: str) -> Operator:
+    """The operator of one kind, with its warnings recorded and not issued."""
+    matrix, starts, points = counts.matrix, counts.starts, counts.stencil_points
+    if not matrix.nnz:
+        raise LagkitError(
+            "No pairs start and end on the grid. Check that the grid covers the tracks, in the "
+            "same units, and that the lag fits them."
+        )
+    visited, main = np.flatnonzero(starts), largest_class(matrix, starts)
+    if kind == "closed" and not len(main):
+        raise LagkitError(
+            "Nothing ever returns to a box that it was in, so this is no closed vessel at this box "
+            "size. Use larger boxes, more diffusion or more tracks; or, if the flow passes "
+            "through, an operator with kind='open' or 'rectangular'."
+        )
+    rows = columns = main if kind == "closed" else visited
+    if kind == "rectangular":
+        columns = np.flatnonzero(np.bincount(matrix.indices, minlength=len(starts)))
+    weights, kept = submatrix(matrix, rows, columns)
+    total = starts[rows] * points
+    # With diffusion, a pair that ends in a box without data still counts through its other points.
+    ended = (
+        kept if counts.diffusion is None else np.where(kept > 0, (starts - counts.left)[rows], 0)
+    )
+    if kind == "paper":
+        scale = 1 / total
+    else:
+        scale = (1.0 if kind == "closed" else ended / starts[rows]) / np.maximum(kept, 1)
+
+    used = int(ended.sum() if kind == "closed" else starts.sum())
+    dropped = np.setdiff1d(visited, rows, assume_unique=True)
+    parts, apart = 1, 0.0
+    if kind != "rectangular" and len(main) < len(visited):
+        outside = starts.sum() - starts[main].sum()
+        if outside > NOTABLE * starts.sum():  # else no part can matter, and the search is spared
+            parts, apart = separate_parts(matrix, starts, int((main if len(main) else visited)[0]))
+    found = Diagnostics(
+        counts.pairs,
+        counts.pairs - used,
+        float(1 - kept.sum() / total.sum()) if counts.diffusion else 0.0,
+        dropped,
+        parts,
+        apart / starts.sum(),
+    )
+    notes, warnings = _remarks(counts, found, kind)
+    return Operator(
+        weights,
+        scale,
+        rows,
+        columns,
+        starts[rows],
+        counts.grid,
+        counts.lag,
+        counts.units,
+        counts.vessel,
+        counts.diffusion,
+        kind,
+        found,
+        (*counts.notes, *notes),
+        (*counts.warnings, *warnings),
+        irreducible=kind != "rectangular" and len(main) == len(rows),
+    )
+
+
+def _remarks(counts: Counts, found: Diagnostics, kind: str) -> tuple[list[str], list[str]]:
+    notes: list[str] = []
+    warnings: list[str] = []
+    if found.disconnected:
+        warnings.append(
+            f"The data is disconnected: it falls into {found.parts:,} components that exchange "
+            f"nothing, with {percent(found.share_apart)} of the pairs outside the largest. The "
+            "vessel as a whole has no unique stationary density and never mixes."
+            + " The results describe the largest part alone." * (kind == "closed")
+            + " If the parts are only thinly sampled, use larger boxes or more diffusion."
+        )
+    if outside := counts.strays + int(counts.left.sum()) * (kind == "closed"):
+        (warnings if outside > NOTABLE * found.pairs else notes).append(
+            f"{counted(outside, 'pair')} with a stray point outside the grid "
+            f"({percent(outside / found.pairs)}) {'was' if outside == 1 else 'were'} left out."
+        )
+    if (lost := found.pairs_dropped - outside) > 0:
+        notable = found.pairs_dropped > NOTABLE * found.pairs
+        (warnings if notable else notes).append(
+            f"{lost:,} of {found.pairs:,} pairs ({percent(lost / found.pairs)}) were dropped: they "
+            "start or end in boxes that are not connected both ways with the rest."
+            + " Those may be a real dead zone or an outlet; if they are only thinly sampled, use "
+            "larger boxes or more diffusion." * notable
+        )
+    if len(traps := dead_ends(counts.matrix, found.dropped_cells)) and not found.disconnected:
+        worst = counts.grid.centres(traps[[np.argmax(counts.starts[traps])]])[0]
+        (warnings if counts.starts[traps].sum() > NOTABLE * found.pairs else notes).append(
+            f"{counted(len(traps), 'box')}, near {counts.units.show_point(worst)}, "
+            f"{'has' if len(traps) == 1 else 'have'} no exit: tracers there never leave. Left out, "
+            "since all the weight would gather there."
+        )
+    if found.stencil_dropped:
+        notes.append(
+            f"{percent(found.stencil_dropped)} of the diffusion points fell outside the boxes in "
+            + (
+                "use and are lost."
+                if kind == "paper"
+                else "use; each row was renormalised without them."
+            )
+        )
+    return notes, warnings

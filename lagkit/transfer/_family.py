@@ -1,0 +1,144 @@
+"""One operator for each interval."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._display import Summary, percent, to_frame
+from .._frozen import Array, Result
+from .._linalg.products import submatrix
+from .._machine import progress, require_memory
+from ..counts import Counts, Diffusion, count_transitions
+from ..errors import LagkitError, warn
+from ..grid import Partition
+from ..tracks import PairSource
+from ..units import Quantity
+from ._estimate import derive, require_pairs
+from ._operator import Operator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OperatorFamily(Result):
+    """A sequence of operators over adjacent intervals, all on the boxes of the pooled one.
+
+    Attributes
+    ----------
+    starts : (intervals,) the time at which each interval starts.
+    borrowed : (intervals,) the share of the liquid, by the pooled stationary vector, in boxes that
+        had no data in that interval and took their row from the pooled matrix.
+    """
+
+    operators: tuple[Operator, ...]
+    pooled: Operator
+    starts: Array
+    borrowed: Array
+
+    def __len__(self) -> int:
+        return len(self.operators)
+
+    def __getitem__(self, interval: int) -> Operator:
+        return self.operators[interval]
+
+    def __iter__(self) -> Iterator[Operator]:
+        return iter(self.operators)
+
+    def to_frame(self) -> object:
+        """A pandas DataFrame with one row an interval."""
+        return to_frame(self._columns())
+
+    def _columns(self) -> dict[str, Array]:
+        factor, unit = self.pooled.units.time_scale()
+        return {
+            "interval": np.arange(len(self)),
+            f"start [{unit}]": self.starts * factor,
+            "pairs": np.array([operator.diagnostics.pairs for operator in self]),
+            "boxes with data": np.array(
+                [np.count_nonzero(operator.occupancy) for operator in self]
+            ),
+            "borrowed [%]": 100 * self.borrowed,
+        }
+
+    def _summary(self) -> Summary:
+        facts = {
+            "lag": self.pooled.units.show_time(self.pooled.lag),
+            "boxes": f"{len(self.pooled):,}",
+            "borrowed rows": f"at most {percent(self.borrowed.max())} of the liquid in an interval",
+        }
+        return Summary(f"Family of {len(self)} operators", facts, warnings=self.pooled.warnings)
+
+
+def estimate_family(
+    tracks: PairSource,
+    grid: Partition,
+    *,
+    lag: Quantity,
+    diffusion: Diffusion | Quantity | None = None,
+) -> OperatorFamily:
+    """One closed operator for each adjacent interval of length `lag`, and all of them pooled.
+
+    A box without data in an interval takes its row from the pooled matrix, so no dye is lost.
+    See `estimate_operator` for the parameters.
+    """
+    if tracks.time_is_age:
+        raise LagkitError(
+            "Time in this data is each particle's own age, so the tracks share no intervals and "
+            "results for each interval are withheld. Pool them with estimate_operator, or export "
+            "the flow time."
+        )
+    counts = count_transitions(tracks, grid, lag=lag, diffusion=diffusion)
+    require_pairs(counts, tracks, "every")
+    pooled = derive(counts, "closed")
+    number = max(1, int((tracks.clock.duration + 0.25 * tracks.clock.step) / counts.lag))
+    entries = min(number * pooled.weights.nnz, counts.pairs * counts.stencil_points)
+    require_memory(
+        8 * entries + 40 * number * len(pooled),
+        f"A family of {number:,} operators",
+        "Use a shorter time window, a longer lag or larger boxes.",
+    )
+    operators = []
+    with progress("Estimating each interval", total=number, unit="interval") as bar:
+        for interval in range(number):
+            part = count_transitions(tracks, grid, lag=lag, diffusion=diffusion, interval=interval)
+            operators.append(_member(part, pooled))
+            bar.update()
+    borrowed = np.array([pooled.stationary[member.occupancy == 0].sum() for member in operators])
+    warn(pooled.warnings)
+    if borrowed.max() > 0.2:
+        warn(
+            [
+                f"In interval {borrowed.argmax()}, {percent(borrowed.max())} of the liquid lies in "
+                "boxes without data, which take the pooled rows. Use larger boxes."
+            ]
+        )
+    starts = tracks.clock.times[0] + counts.lag * np.arange(number)
+    return OperatorFamily(tuple(operators), pooled, starts, borrowed)
+
+
+def _member(counts: Counts, pooled: Operator) -> Operator:
+    weights, sums = submatrix(counts.matrix, pooled.cells, pooled.cells)
+    empty = sums == 0
+    if empty.any():
+        loans = sp.diags_array(empty, dtype=pooled.weights.dtype) @ pooled.weights
+        weights = sp.csr_array(weights + loans)
+        weights.eliminate_zeros()
+        weights.sort_indices()
+    occupancy = np.where(empty, 0, counts.starts[pooled.cells])
+    dropped = 1 - sums.sum() / max(1, occupancy.sum() * counts.stencil_points)
+    found = replace(
+        pooled.diagnostics,
+        pairs=counts.pairs,
+        pairs_dropped=counts.pairs - int(occupancy.sum()),
+        stencil_dropped=float(dropped) if counts.diffusion and sums.any() else 0.0,
+    )
+    note = f"{empty.sum():,} boxes without data in this interval take their rows from the pooled matrix."
+    return replace(
+        pooled,
+        weights=weights,
+        scale=np.where(empty, pooled.scale, 1 / np.maximum(sums, 1)),
+        occupancy=occupancy,
+        diagnostics=found,
+        notes=(note,) if empty.any() else (),
+        irreducible=False,
+    )

@@ -1,0 +1,286 @@
+"""The operator itself."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._display import Summary, counted, percent
+from .._frozen import Array, Result, read_only
+from .._linalg.eigen import largest_modulus
+from .._linalg.products import Product, sorted_csr, submatrix
+from .._linalg.systems import fixed_vector
+from ..counts import Diffusion, describe_diffusion
+from ..errors import LagkitError, positive
+from ..grid import BoxGrid, Partition, positions_in
+from ..regions import Mask, as_region
+from ..units import Units
+from ..vessel import Vessel
+from ._connectivity import largest_class, separate_parts
+
+NOTABLE = 0.01  # the share of the pairs from which a loss is warned of
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """What became of the data on the way to an operator.
+
+    Attributes
+    ----------
+    pairs : all the pairs that were seen.
+    pairs_dropped : those that the operator does not use.
+    stencil_dropped : the share of the kept boxes' stencil points that landed in no kept box.
+    dropped_cells : grid numbers of the boxes that have data but were left out.
+    parts : how many parts of the data exchange nothing with each other.
+    share_apart : the share of the pairs outside the main one of those parts.
+    """
+
+    pairs: int = 0
+    pairs_dropped: int = 0
+    stencil_dropped: float = 0.0
+    dropped_cells: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    parts: int = 1
+    share_apart: float = 0.0
+
+    @property
+    def disconnected(self) -> bool:
+        """Whether so much lies apart that the vessel as a whole never mixes."""
+        return self.share_apart > NOTABLE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Operator(Result):
+    """Ulam's matrix: entry (i, j) is the probability of moving from box i to box j in one lag.
+
+    Rows are the boxes in `cells`, which keep their numbers on the grid. Amounts are row vectors,
+    so one step takes ``c`` to ``c @ operator.matrix``.
+
+    Attributes
+    ----------
+    weights, scale : the matrix is diag(scale) · weights; the weights are the counts, where any are.
+    cells, end_cells : the grid numbers of the rows and of the columns; the same unless rectangular.
+    occupancy : (n,) the pairs that start in each box.
+    lag : the lag that was really used, in the data's unit of time.
+    kind : "closed", "open", "rectangular" or "paper": see `estimate_operator`.
+    """
+
+    weights: sp.csr_array
+    scale: Array
+    cells: Array
+    end_cells: Array
+    occupancy: Array
+    grid: Partition
+    lag: float
+    units: Units
+    vessel: Vessel
+    diffusion: Diffusion | None = None
+    kind: str = "closed"
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    irreducible: bool = False  # known to be: every box reaches every other
+
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        *,
+        lag: float = 1.0,
+        grid: Partition | None = None,
+        cells: Any = None,
+        length_unit: str | None = None,
+        time_unit: str | None = None,
+    ) -> "Operator":
+        """An operator from a square matrix whose rows sum to 1 (closed) or to less (open).
+
+        Its states are the sorted `cells` of `grid`: by default, a row of unit boxes along x.
+        """
+        try:
+            weights = sp.csr_array(matrix, dtype=float, copy=True)
+        except (TypeError, ValueError) as error:
+            raise LagkitError(
+                f"That is no matrix of numbers ({error}). Give a square one."
+            ) from None
+        size = weights.shape[0]
+        if weights.shape != (size, size) or not size:
+            raise LagkitError(f"The matrix has the shape {weights.shape}. Give a square one.")
+        weights.sum_duplicates()
+        weights.eliminate_zeros()
+        sums = weights.sum(axis=1)
+        if not (weights.data > 0).all() or not (sums <= 1 + 1e-9).all():
+            raise LagkitError(
+                "The matrix is not row-stochastic: its entries must not be negative, and no row "
+                "may sum to more than 1. If its columns sum to 1, transpose it."
+            )
+        grid = grid or BoxGrid((0.0, 0.0), (1.0, 1.0), (size, 1))
+        cells = np.arange(size) if cells is None else np.array(cells)
+        if cells.shape != (size,) or (np.diff(cells) <= 0).any() or cells[-1] >= grid.n_cells:
+            raise LagkitError(f"Give {size} box numbers on the grid, in rising order.")
+        centres, ones = grid.centres(cells), np.ones(size)
+        half = np.array(getattr(grid, "size", 0.0)) / 2
+        vessel = Vessel.around(np.array([centres.min(0) - half, centres.max(0) + half]))
+        main = largest_class(weights, ones)
+        parts, apart = separate_parts(weights, ones, int(main[0]) if len(main) else 0)
+        return cls(
+            weights,
+            ones,
+            cells,
+            cells,
+            ones,
+            grid,
+            positive(lag, "lag"),
+            Units(length_unit, time_unit),
+            vessel,
+            kind="closed" if (sums >= 1 - 1e-9).all() else "open",
+            diagnostics=Diagnostics(parts=parts, share_apart=apart / size),
+            irreducible=len(main) == size,
+        )
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def matrix(self) -> sp.csr_array:
+        """The matrix, as a SciPy sparse array of float64. Closed, its rows sum to 1."""
+        weights = self.weights
+        values = np.repeat(self.scale, np.diff(weights.indptr))
+        values *= weights.data
+        return sorted_csr(values, weights.indices, weights.indptr, weights.shape)
+
+    @cached_property
+    def centres(self) -> Array:
+        """The centres of the boxes, (n, d)."""
+        return read_only(self.grid.centres(self.cells))
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The volumes of the boxes, (n,)."""
+        return read_only(self.grid.volumes(self.cells))
+
+    @cached_property
+    def stationary(self) -> Array:
+        """The stationary vector, (n,), which sums to 1.
+
+        It is that of the largest connected set of boxes, and zero on any others. Where the
+        operator leaks, it is the shape that a fading amount settles into.
+        """
+        rows, core = self._core
+        if core is not self:
+            vector = np.zeros(len(self))
+            vector[rows] = core.stationary
+        elif self.kind == "closed":
+            vector = fixed_vector(self._forward, self.occupancy.astype(float))
+        else:
+            vector = np.abs(largest_modulus(self._forward, 1, start=self.occupancy)[1][:, 0])
+            vector = np.maximum(vector / vector.sum(), 1e-300)
+        return read_only(vector)
+
+    def locate(self, points: Any) -> Array:
+        """The row of the box that each of `points` (..., d) lies in, or -1."""
+        return positions_in(self.cells, self.grid.locate(points))
+
+    def row_of(self, cell: int) -> int:
+        """The row of the box with the grid number `cell`."""
+        if (row := int(positions_in(self.cells, cell))) >= 0:
+            return row
+        if cell in self.diagnostics.dropped_cells:
+            raise LagkitError(
+                f"Box {cell} has data, but is not connected both ways with the rest and was left "
+                "out. Use larger boxes or more diffusion to take it in."
+            )
+        raise LagkitError(f"Box {cell} was never visited. The boxes with data are in .cells.")
+
+    def boxes_in(self, region: Any, *, name: str = "region") -> Array:
+        """Booleans (n,): the boxes whose centre `region` holds, or else the one that it lies in."""
+        region = as_region(region, name)
+        inside = region.contains(self.centres, units=self.units, up=self.vessel.up)
+        if inside.any():
+            return inside
+        centre = region.position(self.grid.dim, self.units)
+        if not isinstance(region, Mask) and (row := self.locate(centre[None])[0]) >= 0:
+            return np.arange(len(self)) == row
+        nearest = self.centres[np.argmin(np.linalg.norm(self.centres - centre, axis=1))]
+        where = "outside the liquid: no box there has data"
+        if self.grid.locate(centre[None])[0] in self.diagnostics.dropped_cells:
+            where = "in a part of the data that is not connected both ways with the rest"
+        raise LagkitError(
+            f"The {name} at {self.units.show_point(centre)} is {where}. Move it, and check its "
+            f"units and axes: the nearest box in use is at {self.units.show_point(nearest)}."
+        )
+
+    @cached_property
+    def _backward(self) -> Product:
+        """P, for products with column vectors."""
+        return Product.of(self.weights).scaled(self.scale)
+
+    @cached_property
+    def _forward(self) -> Product:
+        """Pᵀ, which moves amounts one step on."""
+        return self._backward.transposed()
+
+    def _require_square(self, what: str) -> None:
+        if self.kind == "rectangular":
+            raise LagkitError(
+                f"A rectangular operator has no {what}, since its start and end boxes differ. Use "
+                "singular_spectrum and coherent_sets, or estimate it with kind='closed' or 'open'."
+            )
+
+    @property
+    def _core(self) -> tuple[Array, "Operator"]:
+        """The rows of the largest connected set of boxes, and the operator on them."""
+        self._require_square("stationary vector or eigenvalues")
+        return (np.arange(len(self)), self) if self.irreducible else self._pruned
+
+    @cached_property
+    def _pruned(self) -> tuple[Array, "Operator"]:
+        if self.diagnostics.disconnected and not len(self.diagnostics.dropped_cells):
+            raise LagkitError(
+                f"The data falls into {self.diagnostics.parts} parts that exchange nothing, so "
+                "there is no unique stationary density. Analyse each part alone, or estimate the "
+                "operator with kind='closed', which keeps the largest."
+            )
+        rows = largest_class(self.weights, self.occupancy)
+        if not len(rows):
+            raise LagkitError(
+                "Nothing ever returns to a box that it was in, so there is no stationary density. "
+                "The flow passes through: use coherent sets or residence times."
+            )
+        weights, sums = submatrix(self.weights, rows, rows)
+        core = replace(
+            self,
+            weights=weights,
+            scale=1 / sums if self.kind == "closed" else self.scale[rows],
+            cells=self.cells[rows],
+            end_cells=self.cells[rows],
+            occupancy=np.maximum(self.occupancy[rows], 1),
+            irreducible=True,
+        )
+        return rows, core
+
+    def _summary(self) -> Summary:
+        found, units = self.diagnostics, self.units
+        boxes = f"{len(self):,}"
+        if self.kind == "rectangular":
+            boxes += f" at the start, {len(self.end_cells):,} at the end"
+        if isinstance(self.grid, BoxGrid):
+            boxes += f", each {units.show_length(self.grid.size)}"
+        facts = {
+            "boxes": boxes,
+            "lag": units.show_time(self.lag),
+            "entries": f"{self.weights.nnz:,}",
+        }
+        if found.pairs:
+            facts["pairs"] = (
+                f"{found.pairs:,}; {self.occupancy.min():,.0f} to {self.occupancy.max():,.0f} a "
+                f"box, median {np.median(self.occupancy):,.0f}"
+            )
+            facts["diffusion"] = describe_diffusion(self.diffusion, self.grid.dim, units)
+            facts["left out"] = (
+                f"{counted(found.pairs_dropped, 'pair')}, {counted(len(found.dropped_cells), 'box')}"
+                + f", {percent(found.stencil_dropped)} of the diffusion points"
+                * bool(self.diffusion)
+            )
+        title = f"Transfer operator ({self.kind})"
+        return Summary(title, facts, warnings=self.warnings, notes=self.notes)
