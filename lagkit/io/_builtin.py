@@ -2,9 +2,22 @@
 
 # Name, module in this package, and what people call it.
 BUILT_IN = (
+    ("mstar", "mstar", "M-Star output folder"),
+    ("openfoam", "openfoam", "OpenFOAM cloud"),
+    ("davis-set", "davis_set", "DaVis particle set"),
+    ("pvd", "pvd", "ParaView or M-Star .pvd series"),
+    ("series", "vtk_series", "ParaView .series"),
+    ("vtk", "vtk_files", "VTK files"),
+    ("h5part", "h5part", "H5Part"),
+    ("flowtracks", "flowtracks", "flowtracks HDF5"),
     ("numpy", "numpy_arrays", "NumPy .npz or .npy"),
     ("parquet", "parquet", "Parquet table"),
     # Binary formats go above this line and text formats below. "table" takes what is left.
+    ("tecplot", "tecplot", "Tecplot ASCII, as from DaVis"),
+    ("lammps", "lammps", "LAMMPS or LIGGGHTS dump"),
+    ("fluent", "fluent", "Fluent track report"),
+    ("comsol", "comsol", "COMSOL export"),
+    ("openptv", "openptv", "OpenPTV ptv_is files"),
     ("table", "table", "Text table"),
 )
 

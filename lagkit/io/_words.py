@@ -72,8 +72,11 @@ def take_numbers(data: bytes, start: int, count: int, dtype: Any = float) -> tup
     return values, start
 
 
-def all_numbers(text: bytes, count: int, dtype: Any = float) -> Array:
-    """The numbers in `text`, which must be `count` and nothing else."""
+def all_numbers(text: bytes, count: int | None, dtype: Any = float) -> Array:
+    """The numbers in `text`, which must be `count` of them, if given, and nothing else."""
+    if count is None:
+        pieces = whole_lines(text[at : at + CHUNK] for at in range(0, len(text), CHUNK))
+        return np.concatenate([Words(piece).numbers(None, dtype) for piece in (b"", *pieces)])
     values, end = take_numbers(text, 0, count, dtype)
     if text[end:].strip():
         raise ValueError(f"it announces {count:,} numbers and holds more")
@@ -108,11 +111,20 @@ def table(chunks: Iterable[bytes], width: int, columns: Sequence[int]) -> Array:
     return np.concatenate(parts)
 
 
-def as_whole(values: Array, name: str) -> Array:
-    """`values` as int64, if that changes none of them."""
-    if values.dtype.kind == "f" and not ((abs(values) <= 2**53) & (values == values.round())).all():
-        raise ValueError(f"its {name} are not all whole numbers")
+def whole_if_possible(values: Array) -> Array:
+    """`values` as int64 if that changes none of them, else as they are."""
+    if values.dtype.kind == "f" and not (
+        (abs(values) <= 2**53).all() and (values == values.round()).all()
+    ):
+        return values
     return values.astype(np.int64, copy=False)
+
+
+def as_whole(values: Array, name: str) -> Array:
+    """`values` as int64, which they must fit."""
+    if (values := whole_if_possible(values)).dtype.kind == "f":
+        raise ValueError(f"its {name} are not all whole numbers")
+    return values
 
 
 def _unusual(words: list[bytes], dtype: np.dtype[Any]) -> Array:
@@ -129,3 +141,23 @@ def _unusual(words: list[bytes], dtype: np.dtype[Any]) -> Array:
             raise ValueError(f"{shown!r} stands where a number is expected") from None
     with np.errstate(over="ignore"):
         return (values if dtype.kind == "f" else as_whole(values, "integers")).astype(dtype)
+
+
+def split_counted(values: Array, count: int) -> tuple[Array, Array]:
+    """Items and offsets of `count` lists that follow one another, each led by its length."""
+    if count == 0:
+        return values[:0], np.zeros(1, np.int64)
+    if count > len(values):
+        raise ValueError(f"it announces {count:,} lists and has no room for them")
+    stride = len(values) // count
+    heads = np.arange(count) * stride
+    if not (values[heads] == stride - 1).all():
+        at, plain = 0, memoryview(np.ascontiguousarray(values, np.int64))
+        for i in range(count):
+            if at >= len(plain) or plain[at] < 0:
+                raise ValueError("the lengths of its lists do not add up")
+            heads[i], at = at, at + 1 + plain[at]
+    offsets = np.append(0, values[heads].cumsum())
+    if offsets[-1] + count != len(values):
+        raise ValueError("the lengths of its lists do not add up")
+    return np.delete(values, heads), offsets

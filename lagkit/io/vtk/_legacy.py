@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from ..._frozen import Array
-from .._words import as_whole, take_numbers
+from .._words import as_whole, split_counted, take_numbers
 from ._dataset import MESHES, POLY_TYPES, Cells, Dataset, Parts, grid_shape, image_axes
 
 _KINDS = {
@@ -91,7 +91,7 @@ class _Reader:
         return values
 
     def array(self, rows: int, width: int, kind: str, *, line_read: bool = False) -> Array:
-        """Numbers of the type named `kind`. Text is passed over, and gives an array of no columns."""
+        """Numbers of the type named `kind`. Text is passed over, and gives no columns."""
         kind, count = kind.lower(), rows * width
         if not 0 < width <= 10**6 or rows > 8 * len(self.data):
             raise ValueError(f"it announces {rows:,} × {width:,} values and has no room for them")
@@ -171,19 +171,7 @@ class _Reader:
             points = as_whole(self.array(size, 1, self.word()).reshape(size), "cells")
             return points, offsets if count else np.zeros(1, int)
         values = self.array(size, 1, "int")
-        if not wanted or count == 0:
-            return values[:0], np.zeros(1, int)
-        if count > size:
-            raise ValueError("the sizes of its cells do not add up")
-        # Each cell is its size and then its points. Mostly all have one size.
-        heads = np.arange(count) * (size // count)
-        if not (values[heads] == size // count - 1).all():
-            at = 0
-            for i in range(count):
-                if not 0 <= at < size:
-                    raise ValueError("the sizes of its cells do not add up")
-                heads[i], at = at, at + 1 + int(values[at])
-        return np.delete(values, heads), np.append(0, values[heads].cumsum())
+        return split_counted(values, count if wanted else 0)
 
     def dataset(self, parts: Parts) -> Dataset:
         kind = _KINDS.get(self.word().upper()) if self.skip("DATASET") else None

@@ -10,11 +10,11 @@ from xml.parsers import expat
 import numpy as np
 
 from ..._frozen import Array
+from .._limits import NESTING
 from .._words import all_numbers
 from ._blocks import Stream, unpack
 from ._dataset import GRIDS, MESHES, POLY_TYPES, Cells, Dataset, Parts, grid_shape, image_axes
 
-DEEPEST = 32
 MOST_ELEMENTS = 2_000_000
 _TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 
@@ -40,9 +40,9 @@ class Document:
         def start(name: str, attributes: dict[str, str]) -> None:
             nonlocal depth, elements
             depth, elements = depth + 1, elements + 1
-            if depth > DEEPEST or elements > MOST_ELEMENTS:
+            if depth > NESTING or elements > MOST_ELEMENTS:
                 raise ValueError(
-                    f"its XML is nested over {DEEPEST} deep or has over {MOST_ELEMENTS:,} elements"
+                    f"its XML is nested over {NESTING} deep or has over {MOST_ELEMENTS:,} elements"
                 )
             builder.start(name, attributes)
 

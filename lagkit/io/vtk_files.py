@@ -1,0 +1,93 @@
+"""VTK files without a list of their times: one file, or a numbered series."""
+
+import re
+from pathlib import Path
+
+from ._assemble import joined
+from ._clouds import names_a_clock, with_defaults
+from ._model import Frames, Options, Rows
+from ._names import role_of, split_unit
+from ._probe import Probe
+from ._series import families, file_numbers, listed, one_family
+from ._vtk_points import frames_of, holds_particles, no_particles, read_points
+from .vtk import read_dataset, sources_of
+
+_START = re.compile(rb"\s*# vtk DataFile|(\xef\xbb\xbf)?\s*(<[?!].{0,3000}?)?<VTKFile", re.I | re.S)
+
+
+def recognise(file: Probe) -> bool:
+    """By its first line or its root element."""
+    return bool(_START.match(file.head))
+
+
+def read(files: list[Path], options: Options) -> Frames | Rows:
+    """Time is in the files' field data, else in an array of the points, else in the names."""
+    files, notes = _series(files, options)
+    stated = _stated_times(files)
+    if stated is not None and len(files) > 1 and not names_a_clock(options):
+        found: Frames | Rows = frames_of(files, stated[0], options, stated[1])
+    elif (rows := _with_own_times(files, options, stated is not None)) is not None:
+        found = rows
+    elif stated is not None:
+        found = frames_of(files, stated[0], options, stated[1])
+    elif len(files) == 1:
+        found = frames_of(files, [0.0], options)
+        notes.append("This is one snapshot, without a time. For tracks, give the whole series.")
+    else:
+        numbers = file_numbers(files)
+        counts = all(number.is_integer() for number in numbers)
+        found = frames_of(files, numbers, options, "step" if counts else None)
+        notes.append(
+            "The files state no times, so the numbers in their names are used."
+            + " Give the time that one step of those numbers takes with dt= (--dt)." * counts
+        )
+    found.notes[:0] = notes
+    return found
+
+
+def _series(files: list[Path], options: Options) -> tuple[list[Path], list[str]]:
+    """The one series of particles among `files`, without the pieces of parallel files."""
+    pieces = {source for path in files for source in sources_of(path)}
+    found = families(path for path in files if path not in pieces or len(files) == 1)
+    meshes = [name for name in found if not holds_particles(found[name])]
+    if len(meshes) == len(found):
+        if "id" not in options.columns:
+            raise no_particles(
+                files[0] if len(files) == 1 else f"{listed(found)} in {files[0].parent}"
+            )
+        meshes = []
+    files = [path for name in found if name not in meshes for path in found[name]]
+    files, notes = one_family(files, options.part)
+    return files, notes + [f"Left out grids and meshes: {listed(meshes)}."] * bool(meshes)
+
+
+def _stated_times(files: list[Path]) -> tuple[list[float], str | None] | None:
+    """Each file's time and their unit, if all state one and not all the same."""
+    times, unit = [], None
+    for path in files:
+        fields = read_dataset(path, "fields").field_data
+        clocks = [n for n in fields if fields[n].size == 1 and (role_of(n) or [""])[0] == "time"]
+        if not clocks:
+            return None
+        times.append(float(fields[clocks[0]].item()))
+        unit = split_unit(clocks[0])[1]
+    return (times, unit) if len(files) == 1 or len(set(times)) > 1 else None
+
+
+def _with_own_times(files: list[Path], options: Options, has_time: bool) -> Rows | None:
+    """The rows of files in which each point has its time, as on path lines."""
+    if len(files) > 1:  # in a series, an age or a count is no clock
+        options = with_defaults(options, age=None, frame=None, step=None)
+    last = read_points(files[-1], options)
+    if last is None or last.time is None:
+        return None
+    if len(files) == 1 and not names_a_clock(options):
+        # In a snapshot, each particle is there once, and its age is no clock either.
+        ids = last.ids if isinstance(last.ids, tuple) else (last.ids,)
+        once = last.ids is None or len(set(zip(*(i.tolist() for i in ids), strict=True))) == len(
+            last
+        )
+        if once and (has_time or last.time_is_age):
+            return None
+    parts = [rows for path in files[:-1] if (rows := read_points(path, options)) is not None]
+    return joined([*parts, last])
