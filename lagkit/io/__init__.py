@@ -15,9 +15,9 @@ functions to `register_format`.
     `LagkitError` for what the user can mend; any other exception is turned into one.
 
 Sorting, dropping incomplete rows, composite ids, row order as identity, repeated rows and the
-checks of plausibility are done for all formats, in `_assemble.py` and `_plausible.py`. Formats share
-`_columns.py` (named arrays to `Rows`), `_series.py` (numbered files), `_text.py` (encodings and
-gzip) and `_limits.py`.
+checks of plausibility are done for all formats, in `_assemble.py` and `_plausible.py`. Formats
+share `_columns.py` (named columns to `Rows`), `_tables.py` (text tables), `_arrays.py` (named
+arrays), `_series.py` (numbered files), `_text.py` (encodings and gzip) and `_limits.py`.
 """
 
 from ._describe import describe as describe

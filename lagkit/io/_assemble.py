@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._frozen import Array
-from .._machine import progress
+from .._machine import progress, spans
 from ..errors import LagkitError
 from ..tracks import Source, Tracks
-from ._identity import combined, from_row_order
+from ..tracks._rows import FaultyRows
+from ._identity import coded, from_row_order, whole_if_possible
 from ._model import Frames, Options, Rows
+from ._repeats import resolved
 
 
 @dataclass(frozen=True)
 class Origin(Source):
-    """A source that remembers the counts of tracks and observations before repeats were resolved."""
+    """A source that knows its counts of tracks and observations, with repeats and without."""
 
     as_read: tuple[int, int] | None = None
     as_kept: tuple[int, int] | None = None
@@ -37,27 +39,37 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
     if len(rows) == 0:
         raise LagkitError(f"{origin.path} holds no tracks: it has no positions. Check the export.")
     time = np.broadcast_to(0.0 if rows.time is None else rows.time, len(rows))
-    positions = _stacked(rows.positions)
-    ids, notes = rows.ids, list(rows.notes)
+    positions, attributes, notes = _stacked(rows.positions), dict(rows.attributes), rows.notes
+    if rows.velocity is not None and len(columns_of(rows.velocity)) == positions.shape[-1]:
+        attributes["velocity"] = _stacked(rows.velocity)
+    if rows.start:
+        notes = [*notes, f"Time is in seconds since {rows.start.text}."]
+    ids, rows.ids, rows.positions, rows.velocity = rows.ids, None, None, None
     if ids is None:
         ids, more = from_row_order(time, positions)
-        notes += more
-    elif isinstance(ids, tuple):
-        ids = combined(ids)
-    attributes = dict(rows.attributes)
-    if rows.velocity is not None:
-        attributes["velocity"] = _stacked(rows.velocity)
-    tracks = Tracks.from_table(
-        ids,
-        time,
-        positions,
-        length_unit=rows.length_unit,
-        time_unit=rows.time_unit,
-        attributes=attributes,
-        notes=notes,
+        notes = [*notes, *more]
+    ids, names = coded(ids)
+    stated: dict[str, Any] = {"length_unit": rows.length_unit, "time_unit": rows.time_unit}
+    stated["rpm"] = rows.rpm
+    try:
+        tracks = Tracks.from_table(
+            ids, time, positions, **stated, attributes=attributes, notes=notes
+        )
+    except FaultyRows as fault:
+        if not fault.repeated:
+            raise fault.naming(names) from None
+        table = resolved(ids, names, time, positions, attributes, options.repeats or rows.repeats)
+        names, notes = table.names, [*notes, *table.notes]
+        tracks = Tracks.from_table(*table[:3], **stated, attributes=table.attributes, notes=notes)
+        origin = replace(origin, as_read=table.as_read, as_kept=(len(tracks), len(tracks.time)))
+    labels = tracks.ids.astype(np.int64) if names is not None else tracks.ids
+    files = tuple(dict.fromkeys([*origin.files, *map(str, rows.files)]))
+    tracks = replace(
+        tracks,
+        ids=whole_if_possible(labels if names is None else names[labels]),
+        source=replace(origin, files=files),
+        time_is_age=rows.time_is_age,
     )
-    origin = replace(origin, files=tuple(dict.fromkeys([*origin.files, *map(str, rows.files)])))
-    tracks = replace(tracks, source=origin, time_is_age=rows.time_is_age)
     return Assembled(tracks, rows.velocity_unit)
 
 
@@ -119,7 +131,9 @@ def joined(parts: Sequence[Rows]) -> Rows:
 
 
 def _one_kind(pieces: Sequence[Any]) -> Array:
-    return np.concatenate(pieces)
+    if all(isinstance(p, np.ndarray) and p.dtype.kind in "iufb" for p in pieces):
+        return np.concatenate(pieces)
+    return np.concatenate([np.asarray(piece, object) for piece in pieces])
 
 
 def _id_columns(rows: Rows) -> tuple[Any, ...]:
@@ -132,4 +146,10 @@ def columns_of(vectors: Any) -> list[Array]:
 
 
 def _stacked(vectors: Any) -> Array:
-    return np.column_stack(vectors) if isinstance(vectors, list) else vectors
+    if not isinstance(vectors, list):
+        return np.asanyarray(vectors)
+    stacked = np.empty((len(vectors[0]), len(vectors)), np.result_type(np.float32, *vectors))
+    for start, stop in spans(len(stacked), 2**14):  # in pieces that stay in the cache
+        for axis, column in enumerate(vectors):
+            stacked[start:stop, axis] = column[start:stop]
+    return stacked

@@ -12,12 +12,21 @@ BUILT_IN = (
     ("flowtracks", "flowtracks", "flowtracks HDF5"),
     ("numpy", "numpy_arrays", "NumPy .npz or .npy"),
     ("parquet", "parquet", "Parquet table"),
+    ("excel", "excel", "Excel workbook"),
+    ("matlab", "matlab", "MATLAB .mat"),
+    ("netcdf", "netcdf", "NetCDF"),
+    ("zarr", "zarr_store", "Zarr store"),
     # Binary formats go above this line and text formats below. "table" takes what is left.
     ("tecplot", "tecplot", "Tecplot ASCII, as from DaVis"),
     ("lammps", "lammps", "LAMMPS or LIGGGHTS dump"),
     ("fluent", "fluent", "Fluent track report"),
     ("comsol", "comsol", "COMSOL export"),
     ("openptv", "openptv", "OpenPTV ptv_is files"),
+    ("hdf5", "hdf5", "HDF5 arrays"),
+    ("trackmate", "trackmate", "TrackMate spots"),
+    ("openlpt", "openlpt", "OpenLPT tracks"),
+    ("myptv", "myptv", "MyPTV trajectories"),
+    ("pept", "pept", "PEPT locations"),
     ("table", "table", "Text table"),
 )
 

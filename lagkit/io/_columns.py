@@ -1,7 +1,9 @@
 """From named columns to rows: which is the id, which the time, and which the position."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,15 @@ import numpy as np
 from .._frozen import Array
 from ..errors import LagkitError, one_of
 from ..units import si_factor
+from ._cells import decimal_marks, is_blank, is_number, not_a_number, number
 from ._model import Options, Rows
 from ._names import role_of, split_unit, squeezed, unit_of_kind
 from ._series import listed
+from ._stamps import is_stamp, seconds
 
 CLOCKS = ("time", "frame", "step", "age")
 ROLES = ("id", *CLOCKS, *"xyzuvw")
+FILE = "file"  # stands for the file's name in a composite id
 _BY_HAND = (
     'Name them with columns={"id": "A", "time": "B", "x": "C", "y": "D", "z": "E"} '
     "(--columns id=A,time=B,x=C,y=D,z=E), by name or by number from 1."
@@ -23,7 +28,7 @@ _BY_HAND = (
 
 @dataclass
 class Choice:
-    """The names of the columns that play each role, and the units in those names."""
+    """The names of the columns that play each role, among all that were `offered`."""
 
     ids: list[str]
     time: str | None
@@ -31,6 +36,8 @@ class Choice:
     position: list[str]
     velocity: list[str]
     notes: list[str] = field(default_factory=list)
+    date: str | None = None  # the day, where the time has only the clock
+    offered: Sequence[str] = ()
 
     @property
     def names(self) -> list[str]:
@@ -62,13 +69,17 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
 
     `need` lists the roles that must be found, of "id", "time", "x" and "y".
     """
-    given = {role: _meant(name, names, what) for role, name in options.columns.items()}
+    given = {
+        role: _meant(name, [*names, FILE] if role == "id" and FILE not in names else names, what)
+        for role, name in options.columns.items()
+    }
     taken = {name for found in given.values() for name in found}
     suggested: dict[str, list[tuple[int, str]]] = {}
     for name in names:
         if name not in taken and (role := role_of(name)):
             suggested.setdefault(role[0], []).append((role[1], name))
-    notes = []
+    notes: list[str] = []
+    passed_over: dict[str, list[str]] = {}
 
     def pick(role: str) -> list[str]:
         if role in given or role not in suggested:
@@ -83,8 +94,7 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
                 f"columns={{{role!r}: {best[0]!r}}} (--columns {role}={names.index(best[0]) + 1})."
             )
         if len(suggested[role]) > 1 and role not in "uvw":
-            others = listed(name for _, name in suggested[role] if name != best[0])
-            notes.append(f"The {role} is the column {best[0]}, not {others}.")
+            passed_over[best[0]] = [name for _, name in suggested[role] if name != best[0]]
         return best
 
     ids = pick("id")
@@ -105,9 +115,22 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
         raise unrecognised(what, " or ".join(lacking), names)
     if not (x and y) and "x" in need:
         raise unrecognised(what, "x or y", names)
+    if z and x and squeezed(split_unit(x[0])[0]).startswith("lon"):
+        notes.append(f"The column {z[0]} is left out, as it is not in degrees.")
+        z = []
     position = [*x, *y, *z]
     velocity = [name for role in "uvw"[: len(position)] for name in pick(role)]
-    return Choice(ids, time, clock, position, velocity * (len(velocity) == len(position)), notes)
+    if len(set(used := [*position, *[time] * bool(time)])) < len(used) or set(used) & set(ids):
+        raise LagkitError(f"One column of {what} is given two roles. Give each role its own.")
+    if any(len(found) > 1 for role, found in given.items() if role != "id"):
+        raise LagkitError("Only the id may be made of several columns. Give the others one each.")
+    date = next((n for n in names if squeezed(n) in ("date", "datum") and n != time), None)
+    if others := [name for found in passed_over.values() for name in found if name != date]:
+        notes.append(
+            f"Of columns with like names, {listed(passed_over)} won over {listed(others)}."
+        )
+    velocity *= len(velocity) == len(position) and not set(velocity) & {*used, *ids}
+    return Choice(ids, time, clock, position, velocity, notes, date, names)
 
 
 def _meant(given: Any, names: Sequence[str], what: object) -> list[str]:
@@ -145,42 +168,109 @@ def rows_from_choice(
 ) -> Rows:
     """Rows from the chosen columns. Numeric columns with no role become attributes."""
     notes = list(choice.notes)
-    positions, length_unit = _vectors(columns, choice.position, "length", notes)
-    velocity, velocity_unit = _vectors(columns, choice.velocity, "velocity", notes)
-    if [squeezed(split_unit(name)[0])[:3] for name in choice.position[:2]] == ["lon", "lat"]:
-        length_unit = "degrees"
-    time, time_unit = None, None
-    if choice.time is not None:
-        time, time_unit = np.asarray(columns[choice.time]), split_unit(choice.time)[1]
-        if time_unit is None and choice.clock in ("frame", "step"):
-            time_unit = choice.clock
-    ids = tuple(np.asarray(columns[name]) for name in choice.ids)
-    rest = {name: np.asarray(columns[name]) for name in columns if name not in choice.names}
-    return Rows(
-        ids[0] if len(ids) == 1 else ids or None,
-        time,
-        positions,
-        length_unit,
-        time_unit,
-        velocity or None,
-        velocity_unit,
-        {name: values for name, values in rest.items() if values.dtype.kind in "iufb"},
-        notes,
-        time_is_age=choice.clock == "age",
+    (positions, length_unit), (velocity, velocity_unit) = (
+        _vectors([_numbers(columns[n], n, options, what) for n in names], names, kind, notes)
+        for kind, names in (("length", choice.position), ("velocity", choice.velocity))
     )
+    if [squeezed(split_unit(name)[0])[:3] for name in choice.position[:2]] == ["lon", "lat"]:
+        length_unit, velocity = "degrees", []
+    rows = Rows(None, None, positions, length_unit, None, velocity or None, velocity_unit)
+    rows.notes, rows.names, rows.time_is_age = notes, list(choice.offered), choice.clock == "age"
+    if choice.time is not None:
+        _read_time(rows, columns, choice.time, choice, options, what)
+    ids = tuple(_id_column(columns, name, len(rows), what) for name in choice.ids)
+    rows.ids = ids[0] if len(ids) == 1 else ids or None
+    for name in columns:
+        if name not in choice.names and not name.isdecimal():
+            values = _array(columns[name])
+            if values.dtype.kind in "iufb":
+                rows.attributes["speed" if name == "velocity" else name] = values
+    return rows
+
+
+def _id_column(columns: Mapping[str, Any], name: str, length: int, what: object) -> Any:
+    import pandas as pd
+
+    if name in columns:
+        return _array(columns[name])
+    return pd.Categorical.from_codes(np.zeros(length, np.int8), [Path(str(what)).stem])
+
+
+def _array(values: Any) -> Any:
+    """A NumPy array; or, to spare making objects, a pandas array of text, categories or dates."""
+    values = getattr(values, "array", values)
+    if not hasattr(values, "isna"):
+        return np.asarray(values)
+    if values.dtype.kind in "iufb":
+        return (
+            values.to_numpy(float, na_value=np.nan) if values.isna().any() else np.asarray(values)
+        )
+    return values
+
+
+def _numbers(values: Any, name: str, options: Options, what: object) -> Array:
+    """A column as numbers, even if it holds them as text."""
+    if (values := _array(values)).dtype.kind in "iuf":
+        return values
+    import pandas as pd
+
+    codes, distinct = pd.factorize(values)
+    texts = [str(value) for value in distinct]
+    mark = decimal_marks({name: texts[:1000]}, options.decimal, what, usual=".")[name]
+    found = [number(text, mark) for text in texts]
+    if None in found:
+        raise not_a_number(texts[found.index(None)], name, what)
+    return np.array([*found, np.nan], float)[codes]
+
+
+def _read_time(
+    rows: Rows,
+    columns: Mapping[str, Any],
+    name: str,
+    choice: Choice,
+    options: Options,
+    what: object,
+) -> None:
+    values, unit = _array(columns[name]), split_unit(name)[1]
+    first = "" if values.dtype.kind in "iuf" else _first_text(values)
+    if values.dtype.kind in "mM" or (is_stamp(first) and not is_number(first)):
+        if choice.date in columns and re.match(r"\d+:", first):
+            import pandas as pd
+
+            days, clock = (
+                pd.Series(v).astype("string") for v in (_array(columns[choice.date]), values)
+            )
+            values = days.str.replace(r"[ T]00:00:00$", "", regex=True) + " " + clock
+        rows.time, rows.start, notes = seconds(values, name, options.day_first, what)
+        rows.time_unit = "s"
+        rows.notes += notes
+        return
+    if unit and not unit_of_kind(unit, "time"):
+        rows.notes.append(f"{unit!r}, in the name {name}, is no known unit of time.")
+        unit = None
+    rows.time, rows.time_unit = _numbers(values, name, options, what), unit
+    if unit is None and choice.clock in ("frame", "step"):
+        if (np.mod(rows.time[np.isfinite(rows.time)], 1) == 0).all():
+            rows.time_unit = choice.clock
+        else:
+            rows.notes.append(f"The column {name} has fractions, so it is a time and no count.")
+
+
+def _first_text(values: Any) -> str:
+    return next((text for text in map(str, values[:1000]) if not is_blank(text)), "")
 
 
 def _vectors(
-    columns: Mapping[str, Any], names: list[str], kind: str, notes: list[str]
+    values: list[Array], names: list[str], kind: str, notes: list[str]
 ) -> tuple[list[Array], str | None]:
     """The components in the unit of the first that states one, and that unit."""
-    values = [np.asarray(columns[name]) for name in names]
     units = [split_unit(name)[1] for name in names]
     unit = next((unit for unit in units if unit), None)
     for axis, own in enumerate(units):
         if own in (None, unit) or (unit or "").startswith("deg"):
             continue
         if kind == "velocity":
+            notes.append("The velocities are left out: their components differ in unit.")
             return [], None
         size, wanted = si_factor(own, "length"), si_factor(unit, "length")
         if size is None or wanted is None:

@@ -8,7 +8,7 @@ from ._assemble import Origin
 
 
 def describe(tracks: Tracks) -> dict[str, Any]:
-    """The object that `lagkit inspect --json` prints. Counts are as read, repeated rows included."""
+    """What `lagkit inspect --json` prints. Counts are as read, repeated rows included."""
     source, counts = tracks.source, (tracks.n_tracks, tracks.n_observations)
     if isinstance(source, Origin) and source.as_read and source.as_kept == counts:
         counts = source.as_read

@@ -95,14 +95,7 @@ def _format_of_file(file: Probe, wanted: Format | None) -> Format:
 def _among(
     files: list[Path], wanted: Format | None, where: str
 ) -> tuple[Format, list[Path], list[str]]:
-    by_format: dict[Format, list[Path]] = {}
-    for family in families(files).values():
-        # One file speaks for those named like it: a series may have thousands.
-        probes = (Probe(path) for path in (family[-1], family[0], family[len(family) // 2]))
-        for file in probes:
-            if found := _format_in_company(file, wanted):
-                by_format.setdefault(found, []).extend(family)
-                break
+    by_format = _by_format(files, wanted, False) or _by_format(files, wanted, True)
     if wanted and not by_format and files:
         by_format = {wanted: files}
     if not by_format:
@@ -126,13 +119,25 @@ def _among(
     return rivals[0], chosen, [note]
 
 
-def _format_in_company(file: Probe, wanted: Format | None) -> Format | None:
+def _by_format(
+    files: list[Path], wanted: Format | None, any_table: bool
+) -> dict[Format, list[Path]]:
+    by_format: dict[Format, list[Path]] = {}
+    for family in families(files).values():
+        # One file speaks for those named like it: a series may have thousands.
+        for path in dict.fromkeys((family[-1], family[0], family[len(family) // 2])):
+            if found := _format_in_company(Probe(path), wanted, any_table):
+                by_format.setdefault(found, []).extend(family)
+                break
+    return by_format
+
+
+def _format_in_company(file: Probe, wanted: Format | None, any_table: bool) -> Format | None:
     """The format of one file among others, where logs and notes must not pass for tables."""
     if file.suffix in _BYSTANDERS or not file.head.strip():
         return None
     found = (wanted if wanted.recognise(file) else None) if wanted else format_of(file)
-    if found and found.name == "table" and not wanted:
-        from .table import has_positions
-
-        return found if has_positions(file) else None
+    if found and found.name == "table":
+        layout = file.layout
+        return found if layout and (any_table or {"x", "y"} <= layout.roles) else None
     return found

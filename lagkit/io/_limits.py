@@ -6,6 +6,7 @@ from ..errors import LagkitError
 FILES = 1_000_000  # in one data set
 COLUMNS = 10_000  # in a long table
 HEADER_LINES = 1_000  # above a table's first row
+LINE_BYTES = 256 * 2**20  # of one line of a table
 INDEX_BYTES = 256 * 2**20  # of a header, or of a file that lists other files
 NESTING = 32  # of XML, JSON, structures and groups
 

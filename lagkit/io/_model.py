@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ._stamps import Start
+
 WARNING = "Warning: "  # begins a note that threatens the result
 
 
@@ -38,6 +40,9 @@ class Rows:
     repeats : what to do about an id in two places at once, unless the user says: "refuse", "split"
         the track there, or take the "mean".
     files : any files that were read besides those that the reader was given.
+    names : a table's columns, for messages.
+    start : the date or clock time from which `time` counts, if it was read from such.
+    rpm : the stirrer's speed, if the file states it.
     """
 
     ids: Any
@@ -52,6 +57,9 @@ class Rows:
     time_is_age: bool = False
     repeats: str = "refuse"
     files: list[Path] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    start: Start | None = None
+    rpm: float | None = None
 
     def __len__(self) -> int:
         by_column = isinstance(self.positions, list)

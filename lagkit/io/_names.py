@@ -1,6 +1,8 @@
 """What a column's name says: its role, and its unit."""
 
 import re
+import unicodedata
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from ..units import si_factor
@@ -38,9 +40,11 @@ _ROLES = {
     "id": [
         f"(track|traj|trajectory|spur){_COUNTER}",
         f"(track)?(particle|parcel|tracer|partikel){_COUNTER}|origid",
-        "track|traj|trajectory|spur|particle|parcel|tracer|partikel|pid|tid",
+        "track|traj|trajectory|spur|particle|partikel",
         "id|ids",
+        "parcel|tracer|pid|tid",
         f"(object|bubble|cell|drifter|float|point|global|unique){_COUNTER}|globalids|uid|tag",
+        "elementid",
     ],
     "process": ["origprocid|origproc"],
     "time": [
@@ -80,7 +84,7 @@ _PATTERNS = [
 def unit_named(text: str | None) -> str | None:
     """A unit as a header spells it, such as "[sec]", in our spelling; None if it is blank."""
     text = (text or "").strip().strip("[](){}").strip()
-    if text.lower() in ("", "-", "1", "none", "nan", "a.u."):
+    if text.lower() in ("", "-", "--", "#", "1", "none", "nan", "a.u."):
         return None
     return _UNITS.get(text.lower(), text)
 
@@ -98,7 +102,7 @@ def unit_of_kind(unit: str | None, kind: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def split_unit(name: str) -> tuple[str, str | None]:
-    """ "x [mm]", "X (m)", "x_mm" or "t/s" as the bare name and the unit."""
+    """The bare name and the unit of such as "x [mm]", "X (m)", "x_mm" or "t/s"."""
     for found in reversed(list(_BRACKETS.finditer(name))):
         if found[1].strip().lower() not in tuple("xyzijk012"):  # "Position[X]" is a component
             return (name[: found.start()] + name[found.end() :]).strip(), unit_named(found[1])
@@ -110,7 +114,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 def squeezed(name: str) -> str:
     """`name` in lower case, with only its letters and digits."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name.casefold()))
 
 
 @lru_cache(maxsize=4096)
@@ -118,5 +122,24 @@ def role_of(name: str) -> tuple[str, int] | None:
     """The role that a column's name suggests, and how weakly, from 0."""
     if name.strip().startswith("|"):  # a magnitude, such as |V|
         return None
-    bare = squeezed(split_unit(name)[0])
-    return next(((role, rank) for role, rank, names in _PATTERNS if names.fullmatch(bare)), None)
+    bare, unit = split_unit(name)
+    bare = squeezed(bare)
+    found = next(((role, rank) for role, rank, names in _PATTERNS if names.fullmatch(bare)), None)
+    if found and unit in (_TIMES if found[0] in "xyz" else _LENGTHS):
+        return None  # "x_min" is no position in minutes, and "T (mm)" no time
+    return None if found == ("time", 1) and unit in ("K", "°C", "C", "degC") else found
+
+
+def distinct(names: Sequence[str], same: Callable[[int, int], bool]) -> list[str]:
+    """`names` made unique. A blank one, or one that repeats the `same` values, becomes its number.
+
+    Other namesakes keep their role, so that the choice between them is put to the user.
+    """
+    first: dict[str, int] = {}
+    for at, name in enumerate(names):
+        if not name or (name in first and same(first[name], at)):
+            name = str(at + 1)
+        while name in first:
+            name += "'"
+        first[name] = at
+    return list(first)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from ._layout import Layout, layout_of
 from ._text import PACKED, decode, open_bytes
 
 HEAD_BYTES = 2**16
@@ -47,6 +48,13 @@ class Probe:
     def is_text(self) -> bool:
         """Whether it begins as text does."""
         return bool(self.text) and "\0" not in self.text[:4096]
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """Its columns and first rows, if it is a text table."""
+        whole = len(self.head) < HEAD_BYTES
+        text = self.text if whole else self.text.rpartition("\n")[0]
+        return layout_of(text) if self.is_text else None
 
     @property
     def is_hdf5(self) -> bool:

@@ -79,7 +79,8 @@ def read_tracks(
         with reading(where, reader.title):
             found = assemble(reader.read(files, options), options, origin)
         found = found._replace(tracks=replace(found.tracks, notes=(*notes, *found.tracks.notes)))
-    return checked(found.tracks.declare(**declared, rpm=rpm, up=up), found.velocity_unit)
+    tracks = found.tracks.declare(**declared, rpm=rpm, up=up)
+    return checked(tracks, found.velocity_unit, stated_length=found.tracks.length_unit)
 
 
 def _kind_in_memory(source: Any) -> str | None:
@@ -96,7 +97,7 @@ def _paths(source: Any) -> list[str]:
         raise LagkitError("The list of files is empty. Check the pattern that made it.")
     if not all(isinstance(path, str | os.PathLike) for path in paths):
         raise LagkitError(
-            f"Cannot read tracks from this {type(source).__name__}. Give a path, a list of paths, a "
-            "DataFrame or an xarray Dataset; for arrays, use Tracks.from_array."
+            f"Cannot read tracks from this {type(source).__name__}. Give a path, a list of paths, "
+            "a DataFrame or an xarray Dataset; for arrays, use Tracks.from_array."
         )
     return [os.fsdecode(path) for path in paths]

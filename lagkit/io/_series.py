@@ -46,7 +46,9 @@ def one_family(files: Sequence[Path], part: str | None = None) -> tuple[list[Pat
     if len(found) == 1:
         return next(iter(found.values())), []
     fitting = [name for name in found if part is None or part.lower() in name.lower()]
-    if not fitting or (len(fitting) > 1 and len(found[fitting[1]]) > 1):
+    if not fitting or (
+        len(fitting) > 1 and not len(found[fitting[0]]) > len(found[fitting[1]]) == 1
+    ):
         raise LagkitError(
             f"There are several series of files: {listed(found)}. Choose one, with a glob such as "
             f"'{files[0].parent / next(iter(found))}'."
@@ -70,9 +72,8 @@ def file_numbers(files: Sequence[Path]) -> list[float]:
     # In "run2.10.csv" the point parts two numbers, and in "time_0.25.csv" it does not.
     whole = _varying([_DIGITS.findall(name) for name in names])
     decimal = _varying([_DECIMAL.findall(name) for name in names])
-    if whole and decimal and all(re.search(r"(?<![\d.])0\.\d+[1-9]", n) for n in names[1:]):
-        whole = [] if re.search(r"(?i)(time|\bt|_t)[-_=]?0", names[-1]) else whole
-    for columns in (whole if len(whole) == 1 else [], decimal, whole):
+    timed = all(re.search(r"(?i)(?<![a-z])(time|t)[-_= ]?\d+\.\d", name) for name in names)
+    for columns in (whole if len(whole) == 1 and not timed else [], decimal, whole):
         for column in columns:
             if len(set(column)) == len(files):
                 return column

@@ -1,22 +1,62 @@
-"""Parquet tables, with one row an observation."""
+"""Parquet tables, and Arrow's own files, with one row an observation."""
 
 from pathlib import Path
+from typing import Any
 
-from ._assemble import joined
+from . import _limits
 from ._columns import rows_from_columns
-from ._model import Options, Rows
+from ._model import Frames, Options, Rows
+from ._names import distinct
 from ._probe import Probe
+from ._tables import series
+from ._text import is_packed, read_bytes
 
 
 def recognise(file: Probe) -> bool:
     """By the mark at its start."""
-    return file.head.startswith(b"PAR1")
+    return file.head.startswith((b"PAR1", b"ARROW1"))
 
 
-def read(files: list[Path], options: Options) -> Rows:
-    """The rows of all the files."""
+def read(files: list[Path], options: Options) -> Rows | Frames:
+    """One table, or a series of them."""
+    return series(files, options, _one)
+
+
+def _one(path: Path, options: Options, need: str) -> Rows:
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
-    tables = (pq.read_table(path) for path in files)
-    columns = ({name: t[name].to_numpy() for name in t.column_names} for t in tables)
-    return joined([rows_from_columns(c, options, files[0], need="time x y") for c in columns])
+    with pa.BufferReader(read_bytes(path)) if is_packed(path) else pa.OSFile(str(path)) as source:
+        if source.read(6) == b"ARROW1":
+            table = pa.ipc.open_file(source).read_all()
+        else:
+            file = pq.ParquetFile(source)
+            _limits.at_most(file.metadata.num_columns, _limits.COLUMNS, f"columns in {path}")
+            _limits.must_fit(8 * file.metadata.num_rows * file.metadata.num_columns, path)
+            table = file.read()
+    columns = _columns(table.flatten())
+    del table
+    pa.default_memory_pool().release_unused()
+    return rows_from_columns(columns, options, path, need=need)
+
+
+def _columns(table: Any) -> dict[str, Any]:
+    named = zip(table.column_names, table.columns, strict=True)
+    found = [pair for name, column in named for pair in _flat(name, column)]
+    names = distinct([name for name, _ in found], lambda a, b: found[a][1].equals(found[b][1]))
+    return {name: column.to_pandas() for name, (_, column) in zip(names, found, strict=True)}
+
+
+def _flat(name: str, column: Any) -> list[tuple[str, Any]]:
+    """The column; or its components, if it holds vectors."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if name.startswith("__index_level_"):
+        return []
+    if not pa.types.is_nested(column.type):
+        return [(name, column)]
+    sizes = pc.list_value_length(column).unique().to_pylist() if column.type.num_fields == 1 else []
+    if sizes not in ([2], [3]):
+        return []
+    return [(f"{name} {axis}", pc.list_element(column, axis)) for axis in range(sizes[0])]

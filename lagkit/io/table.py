@@ -1,27 +1,29 @@
-"""Text tables, with one row an observation."""
+"""Text tables with one row an observation, as people, spreadsheets and programs save them.
+
+The tables of M-Star, ParaView, STAR-CCM+ and trackpy need nothing more than their columns' names.
+"""
 
 from pathlib import Path
 
-from ._assemble import joined
-from ._columns import rows_from_columns
-from ._model import Options, Rows
+from ..errors import LagkitError
+from ._model import Frames, Options, Rows
 from ._probe import Probe
+from ._tables import series, text_file
+from .pept import refuse_detector_lines
 
 
 def recognise(file: Probe) -> bool:
-    """Any text might be a table."""
+    """Any text might be a table. If it is not, the error says what it lacks."""
     return file.is_text
 
 
-def has_positions(file: Probe) -> bool:
-    """Whether the file has columns for positions."""
-    return file.suffix == ".csv"
-
-
-def read(files: list[Path], options: Options) -> Rows:
-    """The rows of all the files."""
-    import pyarrow.csv
-
-    tables = (pyarrow.csv.read_csv(path) for path in files)
-    columns = ({name: t[name].to_numpy() for name in t.column_names} for t in tables)
-    return joined([rows_from_columns(c, options, files[0], need="time x y") for c in columns])
+def read(files: list[Path], options: Options) -> Rows | Frames:
+    """One table, or a series of them."""
+    if not options.columns:
+        refuse_detector_lines(Probe(files[0]))
+    if len(files) == 1 and Probe(files[0]).text.lstrip().startswith(("<?xml", "<!DOCTYPE", "{")):
+        raise LagkitError(
+            f"{files[0]} is XML or JSON of a kind in which lagkit finds no tracks. Export a table "
+            "of id, time, x, y and z."
+        )
+    return series(files, options, text_file)

@@ -9,6 +9,27 @@ from .._frozen import Array
 from ..errors import LagkitError
 
 
+class FaultyRows(LagkitError):
+    """Rows that cannot be in a track. A reader that numbered the ids can put back the real one."""
+
+    track: Any = None
+    repeated = False
+
+    @classmethod
+    def of(cls, track: Any, message: str, *, repeated: bool = False) -> "FaultyRows":
+        """The error with `message`, which names `track`."""
+        fault = cls(message)
+        fault.track, fault.repeated = track, repeated
+        return fault
+
+    def naming(self, names: Array | None) -> LagkitError:
+        """The same error, for ids that are indices into `names`."""
+        if names is None or np.isnan(self.track):
+            return self
+        name = names[int(self.track)]
+        return LagkitError(str(self).replace(f"rack {self.track} ", f"rack {name} ", 1))
+
+
 def as_numbers(values: Any, name: str, *, keep_single: bool = False) -> Array:
     """`values` as floats, with masked entries as NaN."""
     try:
@@ -29,10 +50,11 @@ def complete_rows(ids: Array, time: Array, positions: Array) -> tuple[Array | No
         return None, []
     for name, values in (("coordinate", positions), ("time", time[:, None])):
         if (rows := np.flatnonzero(np.isinf(values).any(1))).size:
-            raise LagkitError(
+            raise FaultyRows.of(
+                ids[rows[0]],
                 f"An infinite {name} is in {counted(rows.size, 'row')}, first in track "
                 f"{ids[rows[0]]} at time {time[rows[0]]:g}. Remove those rows, or mark them as "
-                "gaps with NaN."
+                "gaps with NaN.",
             )
     keep, notes = np.ones(len(time), bool), []
     lacks = (("a track id", no_id), ("a time", np.isnan(time)))
@@ -62,11 +84,13 @@ def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
     key.sort()
     if (again := np.flatnonzero(key[1:] == key[:-1])).size:
         row = order[again[0]]
-        raise LagkitError(
+        raise FaultyRows.of(
+            ids[row],
             f"Track {ids[row]} appears more than once at time {time[row]:g} "
             f"({counted(again.size, 'repeated row')} in all). If ids are unique only within a "
             "process, a file or an injection, add that to the id; if tracks split, give each "
-            "branch its own id."
+            "branch its own id.",
+            repeated=True,
         )
     return order, np.asarray(names, dtype=None if numeric else str), offsets
 

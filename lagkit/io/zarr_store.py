@@ -1,0 +1,23 @@
+"""Trajectories in a Zarr store, such as those of Parcels."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..errors import LagkitError
+from ._model import Options, Rows
+from ._probe import Probe
+from .netcdf import opened_rows
+
+
+def recognise(file: Probe) -> bool:
+    """A folder with the metadata of a group."""
+    return file.is_folder and any((file.path / name).is_file() for name in (".zgroup", "zarr.json"))
+
+
+def read(files: list[Path], options: Options) -> Rows:
+    """The store's trajectories, in any of the shapes that NetCDF has."""
+    if not find_spec("zarr"):
+        raise LagkitError(f"{files[0]} is a Zarr store. To read it: pip install zarr")
+    rows = opened_rows(files[0], options, files[0], engine="zarr", consolidated=False, chunks=None)
+    rows.files = [path for path in sorted(files[0].rglob("*")) if path.is_file()]
+    return rows
