@@ -1,5 +1,8 @@
 from . import datasets as datasets
 from . import io as io
+from .analysis import Analysis as Analysis
+from .analysis import Settings as Settings
+from .analysis import analyze as analyze
 from .compartments import Compartments as Compartments
 from .compartments import almost_invariant_sets as almost_invariant_sets
 from .compartments import coherent_sets as coherent_sets

@@ -165,7 +165,7 @@ def count_transitions(
     *,
     lag: Quantity,
     diffusion: Diffusion | Quantity | None = None,
-    starts: str = "adjacent",
+    starts: str | int = "adjacent",
     interval: int | None = None,
 ) -> Counts:
     """Count the moves of tracks between cells. Where no pairs exist, the counts are zero.
@@ -174,7 +174,8 @@ def count_transitions(
     ----------
     lag : the time between a pair's two points. The result holds the lag that was really used.
     diffusion : a `Diffusion`, its radius, or None.
-    starts : "adjacent" intervals from the first frame on, or "every" frame as a start.
+    starts : "adjacent" intervals from the first frame on, "every" frame as a start, or a number n
+        for every n-th frame.
     interval : count only this one of the adjacent intervals, numbered from 0.
     """
     units, clock = tracks.units, tracks.clock
@@ -185,10 +186,9 @@ def count_transitions(
         )
     require_frames(tracks)
     asked = positive(units.convert(lag, "time", "lag"), "lag")
-    every = one_of(starts, "choice of starts", ("adjacent", "every")) == "every"
     batches = tracks.pairs(
         asked,
-        stride=clock.step if every and interval is None else None,
+        stride=stride_of(starts, clock.step) if interval is None else None,
         interval=None if interval is None else whole(interval, "interval", least=0),
         period=getattr(grid, "period", None),
     )
@@ -202,6 +202,15 @@ def count_transitions(
     )
     notes, warnings = clock.remarks(asked, units)
     return replace(counts, notes=notes, warnings=warnings)
+
+
+def stride_of(starts: str | int, step: float) -> float | None:
+    """The time between the starts of pairs, for frames `step` apart; None for one lag."""
+    if isinstance(starts, str):
+        return (
+            step if one_of(starts, "choice of starts", ("adjacent", "every")) == "every" else None
+        )
+    return whole(starts, "number of frames between starts") * step
 
 
 def require_frames(tracks: PairSource) -> None:

@@ -27,7 +27,7 @@ def estimate_operator(
     lag: Quantity,
     diffusion: Diffusion | Quantity | None = None,
     kind: str = "closed",
-    starts: str = "adjacent",
+    starts: str | int = "adjacent",
 ) -> Operator:
     """Ulam's matrix from tracks, with all intervals pooled.
 
@@ -41,7 +41,8 @@ def estimate_operator(
         "rectangular": likewise, with every box in which a pair ends as a column.
         "paper": every box in which a pair starts, with nothing renormalised, so that diffusion
         leaks through the walls.
-    starts : pool "adjacent" intervals from the first frame on, or start one at "every" frame.
+    starts : pool "adjacent" intervals from the first frame on, start one at "every" frame, or give
+        a number n for every n-th frame.
     """
     one_of(kind, "kind of operator", KINDS)
     counts = count_transitions(tracks, grid, lag=lag, diffusion=diffusion, starts=starts)
@@ -94,7 +95,7 @@ def operator_from_map(
     return operator
 
 
-def require_pairs(counts: Counts, tracks: PairSource, starts: str) -> None:
+def require_pairs(counts: Counts, tracks: PairSource, starts: str | int) -> None:
     """Say why the counts are empty, if they are."""
     if counts.pairs:
         return

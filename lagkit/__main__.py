@@ -1,0 +1,5 @@
+"""``python -m lagkit``."""
+
+from .app.cli import main
+
+main()

@@ -1,0 +1,64 @@
+"""Whether the spectrum shows distinct compartments, and how many."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._frozen import Array
+from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum
+from ..transfer import Operator
+
+_NONE = "so there are no distinct compartments."
+
+
+def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
+    """The number of values before the widest gap, or 0 where there is no real gap."""
+    operator, name = spectrum.operator, spectrum._name
+    values = np.delete(spectrum.values, [j for j in spectrum.trapped if j > 0])
+    if len(spectrum.values) == len(operator):  # every box may be a compartment of its own
+        values = np.append(values, 0.0)
+    # Counting alone gives a well-mixed tank values up to about 2 / √(pairs in a box).
+    noise = float(np.clip(3 / np.sqrt(np.median(operator.occupancy)), 0.25, 0.8))
+    slow = int(np.count_nonzero(values[:-1] > noise))
+    if slow < 2:
+        return 0, f"No part keeps its contents for even one lag, {_NONE}"
+    gaps = -np.diff(values)[1:]
+    k = int(np.argmax(gaps[: slow - 1])) + 2
+    rates = -np.log(np.clip(values, 1e-3, 1 - 1e-12))
+    others = np.delete(gaps, k - 2)
+    if rates[k] < 1.25 * rates[k - 1] or (
+        len(others) > 2 and gaps[k - 2] < 1.5 * np.median(others)
+    ):
+        return 0, f"The {name}s fall off without a spectral gap, {_NONE}"
+    if _like_plain_diffusion(operator, rates[1 : min(max(slow, 3), 7)]):
+        return 0, (
+            f"The {name}s are those of even diffusion in a vessel of this shape, with no spectral "
+            f"gap of the flow's own, {_NONE}"
+        )
+    return k, (
+        f"The widest gap in the spectrum follows {name} {k}: the next pattern fades "
+        f"{min(rates[k] / rates[k - 1], 999):.3g} times as fast."
+    )
+
+
+def _like_plain_diffusion(operator: Operator, rates: Array) -> bool:
+    """Whether `rates` are in proportion to those of a random walk between neighbouring boxes.
+
+    A vessel's shape alone makes gaps: a square's diffusion rates go as 1, 1, 2, 4, 4, 5.
+    """
+    size = len(operator)
+    a, b = operator.grid.neighbours(operator.cells).T
+    if len(rates) < 2 or size < 20 or not len(a):
+        return False
+    distance = np.linalg.norm(operator.centres[a] - operator.centres[b], axis=1)
+    conductance = (
+        1 / np.minimum(distance, 2 * np.median(distance)) ** 2
+    )  # a periodic seam is no leap
+    walk = sp.csr_array((np.tile(conductance, 2), (np.r_[a, b], np.r_[b, a])), shape=(size, size))
+    walk /= walk.sum(axis=1).max()
+    walk += sp.diags_array(np.maximum(1 - walk.sum(axis=1), 0))
+    plain = Operator.from_matrix(walk, grid=operator.grid, cells=operator.cells)
+    if plain.diagnostics.disconnected:
+        return False
+    even = 1 - eigenspectrum(plain, n=len(rates) + 1).values[1:]
+    ratios = rates[: len(even)] / even
+    return bool(ratios.max() < 1.3 * ratios.min())

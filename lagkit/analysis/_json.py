@@ -1,0 +1,79 @@
+"""An analysis as plain values, in the data's own units."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ._result import Analysis
+
+
+def as_json(result: Analysis) -> dict[str, Any]:
+    """See `Analysis.to_dict`."""
+    operator, sets, model, stay = result.operator, result.sets, result.model, result.residence
+    found = operator.diagnostics
+    values = {
+        "version": __version__,
+        "data": result.data,
+        "length_unit": result.units.length,
+        "time_unit": result.units.time,
+        "settings": {"sets": 0, **result.settings.to_dict()},
+        "reasons": result.reasons,
+        "verdict": result.verdict,
+        "findings": result.findings,
+        "boxes": len(operator),
+        "pairs": found.pairs,
+        "pairs_dropped": found.pairs_dropped,
+        "boxes_dropped": len(found.dropped_cells),
+        "diffusion_points_dropped": found.stencil_dropped,
+        "components": found.parts,
+        "eigenvalues": result.spectrum.values[:12],
+        **({"singular_values": result.singular.values[:12]} if result.singular else {}),
+        "gap_candidates": (result.singular or result.spectrum).candidates,
+        "relaxation_time": result.relaxation_time,
+        "relaxation_time_source": result.relaxation_source,
+        "box_model_relaxation_time": result.model_relaxation_time,
+        "compartment_model_relaxation_time": model.relaxation_time,
+        "compartments": [
+            {
+                "name": name,
+                "boxes": sets.boxes[k],
+                "volume": model.volumes[k],
+                "centroid": sets.centroids[k],
+                "invariance": sets.invariance[k],
+                "residence_steps": stay.mean_steps[k],
+                "residence_time": stay.mean_time[k],
+            }
+            for k, name in enumerate(sets.names)
+        ],
+        "background": {"boxes": np.count_nonzero(sets.labels == 0), "volume": model.volumes[-1]},
+        "volume_method": model.volume_method,
+        "transition_matrix": model.transition_matrix,
+        "flow_rates": model.flow_rates,
+        "balanced_flow_rates": model.balanced_flow_rates,
+        "mixing": {
+            name: {
+                "steps": mixing.steps,
+                "time": mixing.time,
+                "outcome": mixing.outcome,
+                "centre": mixing.centre,
+            }
+            for name, mixing in result.mixing.items()
+        },
+        "warnings": result.warnings,
+        "notes": result.notes,
+    }
+    return plain(values)
+
+
+def plain(value: Any) -> Any:
+    """Lists, dictionaries, text and finite numbers; None for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,225 @@
+"""From tracks and settings to an `Analysis`."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._frozen import Array
+from ..compartments import Compartments, find_sets
+from ..counts import Counts, Diffusion, count_transitions, require_frames, resolve_diffusion
+from ..errors import ConvergenceError, LagkitError, positive
+from ..grid import BoxGrid
+from ..io import describe, read_tracks
+from ..markov import markov_model
+from ..mixing import mixing_times
+from ..residence import residence_times
+from ..spectrum import (
+    SingularSpectrum,
+    SlowModes,
+    Spectrum,
+    eigenspectrum,
+    singular_spectrum,
+    slow_modes,
+)
+from ..tracks import Tracks
+from ..transfer import Operator
+from ..transfer._estimate import derive, require_pairs
+from ..transfer._operator import NOTABLE
+from ..vessel import axis_index
+from . import _choose
+from ._gap import choose_sets
+from ._result import Analysis
+from ._settings import AUTO, DECLARED, READING, Settings
+
+VALUES = 12
+
+
+class _Solved(NamedTuple):
+    counts: Counts
+    operator: Operator
+    spectrum: Spectrum
+    modes: SlowModes | None
+
+
+def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> Analysis:
+    """Compartments, flow rates, residence and mixing times, with checks and error bars.
+
+    Parameters
+    ----------
+    tracks : `Tracks`, or anything that `read_tracks` takes.
+    settings, **given : see `Settings`. What is given is obeyed; the rest is chosen from the data,
+        with the reasons in the result's `reasons`.
+
+    Examples
+    --------
+    >>> result = analyze("run7/tracers.pvd", rpm=252)  # doctest: +SKIP
+    """
+    settings = (settings or Settings()).replace(**given)
+    tracks = prepare(tracks, settings)
+    require_frames(tracks)
+    reasons: dict[str, str] = {}
+    if tracks.given_up is None:
+        reasons["up"] = "Guessed from the shape of the data."
+    chosen, grid = _discretise(tracks, settings, reasons)
+    if settings.sets is not None and settings.sets > grid.n_cells:
+        raise LagkitError(
+            f"There are more sets ({settings.sets:,}) than boxes ({grid.n_cells:,}). Ask for fewer "
+            "sets, or use smaller boxes."
+        )
+    counts, operator, spectrum, modes = _solve(tracks, grid, chosen, reasons)
+    singular = None
+    if settings.method == "coherent":
+        singular = singular_spectrum(operator, n=len(spectrum.values))
+    k = settings.sets
+    if k is None:
+        k, reasons["sets"] = choose_sets(singular or spectrum)
+    feeds = settings.feeds
+    if feeds is None:
+        feeds, reasons["feeds"] = _choose.choose_feeds(operator), "Three spots along the vessel."
+    chosen = chosen.replace(
+        lag=operator.lag,
+        diffusion=counts.diffusion,
+        sets=k or None,
+        feeds=feeds,
+        up=tracks.vessel.up,
+        rpm=tracks.rpm,
+    )
+    sets = compartments_of(singular or spectrum, k, settings.threshold)
+    criterion = {name: getattr(settings, name) for name in ("tolerance", "share", "max_steps")}
+    relaxation = math.nan if modes is None else modes.relaxation_time
+    warnings = [*operator.warnings, *_unit_warnings(tracks)]
+    warnings += [n.removeprefix("Warning: ") for n in tracks.notes if n.startswith("Warning: ")]
+    if modes is None:
+        warnings.append(
+            "The solver for the slowest modes did not converge, so the model has no relaxation "
+            "time. Use larger boxes, more diffusion or a longer lag."
+        )
+    result = Analysis(
+        settings=chosen,
+        reasons=reasons,
+        data=describe(tracks),
+        operator=operator,
+        spectrum=spectrum,
+        singular=singular,
+        sets=sets,
+        model=markov_model(operator, sets, liquid_volume=settings.liquid_volume),
+        residence=residence_times(operator, sets),
+        mixing=mixing_times(operator, feeds, **criterion),
+        relaxation_time=relaxation,
+        relaxation_source="the box model",
+        model_relaxation_time=relaxation,
+        data_warnings=(*warnings, *(modes.warnings if modes else ())),
+        notes=(*(n for n in tracks.notes if not n.startswith("Warning: ")), *operator.notes),
+        tracks=tracks,
+    )
+    return result
+
+
+def prepare(source: Any, settings: Settings) -> Tracks:
+    """The tracks as the analysis sees them: read, with their units declared, cut to the window."""
+    options = {name: getattr(settings, name) for name in (*READING, *DECLARED)}
+    return read_tracks(source, **options).window(settings.start, settings.stop)
+
+
+def compartments_of(
+    spectrum: Spectrum | SingularSpectrum, k: int, threshold: float
+) -> Compartments:
+    """`k` sets from a spectrum; for 0, the background alone."""
+    if k:
+        return find_sets(spectrum, k, threshold)
+    nothing = np.zeros(len(spectrum.operator), np.int64)
+    kind = "coherent" if isinstance(spectrum, SingularSpectrum) else "invariant"
+    return replace(Compartments.from_labels(spectrum.operator, nothing), kind=kind)
+
+
+def _discretise(
+    tracks: Tracks, given: Settings, reasons: dict[str, str]
+) -> tuple[Settings, BoxGrid]:
+    """The settings with lag, starts, box and origin filled in, and their grid."""
+    units = tracks.units
+    periodic = {
+        axis_index(axis, tracks.dim, "periodic axis"): units.vector(limits, 2, f"range of {axis}")
+        for axis, limits in (given.periodic or {}).items()
+    }
+    period: Array = np.zeros(tracks.dim)
+    for axis, (low, high) in periodic.items():
+        period[axis] = positive(high - low, "period of a periodic axis")
+    if given.lag is None:
+        lag, reasons["lag"] = _choose.choose_lag(tracks, period)
+    else:
+        lag = positive(units.convert(given.lag, "time", "lag"), "lag")
+    starts, box, origin = given.starts or "adjacent", given.box, given.origin
+    if given.box is None or (given.lag is None and given.starts is None):
+        pairs = _choose.count_adjacent(tracks, lag, period)
+        if given.lag is None and given.starts is None:
+            starts, reasons["starts"] = _choose.choose_starts(tracks, lag, pairs)
+        if given.box is None:
+            box, corner, reasons["box"] = _choose.choose_box(tracks, pairs, periodic)
+            origin = corner if origin is None else origin
+    grid = BoxGrid.covering(tracks, box, origin=origin, periodic=given.periodic)
+    return given.replace(lag=lag, starts=starts, box=grid.size, origin=grid.origin), grid
+
+
+def _solve(tracks: Tracks, grid: BoxGrid, settings: Settings, reasons: dict[str, str]) -> _Solved:
+    """The operator and its spectra, with the given diffusion or the least that makes them sound."""
+    assert settings.lag is not None and settings.starts is not None
+    lag, starts = settings.lag, settings.starts
+
+    def operator_with(radius: Any) -> tuple[Counts, Operator]:
+        ball = Diffusion(radius, points_per_axis=settings.diffusion_points)
+        diffusion = resolve_diffusion(ball, tracks.units)
+        counts = count_transitions(tracks, grid, lag=lag, diffusion=diffusion, starts=starts)
+        require_pairs(counts, tracks, starts)
+        return counts, derive(counts, "closed" if settings.keep == "connected" else "paper")
+
+    def solved(counts: Counts, operator: Operator) -> _Solved:
+        if (settings.sets or 0) > len(operator):
+            raise LagkitError(
+                f"There are more sets ({settings.sets:,}) than connected boxes ({len(operator):,})."
+                " Ask for fewer sets, or use smaller boxes. " + " ".join(operator.warnings)
+            )
+        spectrum = eigenspectrum(operator, n=max(VALUES, (settings.sets or 0) + 1))
+        try:
+            return _Solved(counts, operator, spectrum, slow_modes(operator))
+        except ConvergenceError:
+            return _Solved(counts, operator, spectrum, None)
+
+    if settings.diffusion != AUTO:
+        return solved(*operator_with(settings.diffusion))
+
+    width = float(np.max(np.array(grid.size)[np.array(grid.shape) > 1], initial=0.0))
+    reasons["diffusion"] = "None is needed: the boxes are well filled, and none traps its tracers."
+    plain = None
+    for radius in (0.0, width, 2 * width):
+        counts, operator = operator_with(radius)
+        filled = np.median(counts.starts[counts.starts > 0]) >= _choose.FEWEST_PAIRS_A_BOX
+        found = operator.diagnostics
+        if filled and found.disconnected:  # a real separation, which diffusion must not bridge
+            reasons["diffusion"] = "None, so that separate parts of the data stay separate."
+            return solved(counts, operator)
+        if radius == 0 and not filled and grid.n_cells > 100:
+            fault = "there are too few pairs in each box"
+        elif found.pairs_dropped - counts.strays - counts.left.sum() > NOTABLE * found.pairs:
+            fault = "some boxes are not connected both ways with the rest"
+        else:
+            attempt = solved(counts, operator)
+            if not (attempt.spectrum.trapped or (attempt.modes and attempt.modes.warnings)):
+                return attempt
+            fault = "a few thinly visited boxes trap their tracers"
+        plain = plain or (counts, operator, fault)
+        size = "One box wide" if radius == 0 else "Two boxes wide"
+        reasons["diffusion"] = f"{size}, because with less {fault}."
+    assert plain is not None
+    reasons["diffusion"] = f"None: {plain[2]}, but diffusion does not mend that."
+    return solved(*plain[:2])
+
+
+def _unit_warnings(tracks: Tracks) -> list[str]:
+    if tracks.rpm and tracks.units.rotation is None:
+        return [
+            "The stirrer speed could not be used, because the data's unit of time is not known. "
+            "Give time_unit= (--time-unit), and dt= (--dt) if the data counts frames."
+        ]
+    return []

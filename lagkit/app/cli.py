@@ -1,0 +1,87 @@
+"""The command line. Each command loads what it needs, so that --help answers at once."""
+
+import json
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from .._version import __version__
+from ..errors import LagkitError, LagkitWarning
+from ._options import all_options, reading_options, settings_from
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="lagkit")
+def cli() -> None:
+    """Compartments, flow rates, residence and mixing times from particle tracks.
+
+    PATH is a file, a folder or a quoted glob. A bare number is in the data's own units; "4 mm",
+    "0.5 s" and "1 rot" are converted. Whatever is not given is chosen from the data.
+    """
+
+
+@cli.command()
+@click.argument("path", nargs=-1, required=True)
+@as_json
+@reading_options
+def inspect(path: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Show what a file holds."""
+    from ..analysis._pipeline import prepare
+    from ..io import describe
+
+    tracks = prepare(list(path), settings_from(options))
+    echo_json(describe(tracks)) if as_json else click.echo(tracks)
+
+
+@cli.command()
+@click.argument("path", nargs=-1, required=True)
+@as_json
+@all_options
+def analyze(path: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Find compartments, flow rates, residence and mixing times."""
+    from .. import analysis
+
+    result = analysis.analyze(list(path), settings_from(options))
+    if as_json:
+        for warning in result.warnings:
+            click.echo(f"Warning: {warning}", err=True)
+        echo_json(result.to_dict())
+    else:
+        click.echo(result)
+
+
+def echo_json(values: Any) -> None:
+    """Print one JSON object, with null for what is undefined."""
+    from ..analysis._json import plain
+
+    click.echo(json.dumps(plain(values), indent=1, allow_nan=False))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. What the user can mend ends in a short message and status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console without "×" must not end the run
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        standard = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, LagkitWarning):
+                click.echo(f"Warning: {message}", err=True)
+            else:
+                standard(message, category, *where, **more)
+
+        warnings.showwarning = show
+        try:
+            cli.main(arguments, prog_name="lagkit")
+        except LagkitError as error:
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(2)
+        except MemoryError:
+            click.echo("Error: Out of memory. Use larger boxes or a shorter time window.", err=True)
+            sys.exit(2)
