@@ -327,7 +327,7 @@ def _count(
         return *_fill(cells, ends, starts, grid._axes, stencil, advance), strays
 
     # Any other partition locates the points itself, and its cell numbers stand in for one axis.
-    line = np.array([[0, 1, 0, size, 0, 1]], float)
+    line = ((0.0, 1.0, 0.0, float(size), 0.0, 1.0),)
 
     def shifted(offset: Any) -> tuple[sp.csr_array, Array, Array]:
         numbers = [grid.locate(end + offset)[:, None].astype(float) for end in ends]
@@ -344,7 +344,7 @@ def _fill(
     cells: list[Array],
     ends: list[Array],
     starts: Array,
-    axes: Array,
+    axes: tuple[tuple[float, ...], ...],
     stencil: tuple[Array, Array],
     advance: Callable[[int], Any],
 ) -> tuple[sp.csr_array, Array, Array]:
@@ -366,18 +366,17 @@ def _fill(
         try:
             scratch = spare.get_nowait()
         except queue.Empty:
-            room = max(widest, min(int(offsets[-1]) * points, 1 << 20))
+            room = 1 + max(widest, min(int(offsets[-1]) * points, 1 << 20))
             scratch = (
-                np.zeros(size + 1, count_type),
-                np.empty(widest + 2, np.uint32),
+                np.zeros(size + 8, count_type),
                 np.zeros(size // 64 + 1, np.uint64),
                 np.empty(room, np.int32),
                 np.empty(room, count_type),
             )
-        row, pieces, out = span[0], [], (*scratch[3:], lengths, left)
+        row, pieces, out = span[0], [], (*scratch[2:], lengths, left)
         while row < span[1]:
-            row, n = count_rows((offsets, grouped, axes), stencil, scratch[:3], out, row, span[1])
-            pieces.append((scratch[3][:n].copy(), scratch[4][:n].copy()))
+            row, n = count_rows((offsets, grouped, axes), stencil, scratch[:2], out, row, span[1])
+            pieces.append((scratch[2][:n].copy(), scratch[3][:n].copy()))
         spare.put(scratch)
         advance(int(offsets[span[1]] - offsets[span[0]]))
         return pieces

@@ -164,11 +164,11 @@ class BoxGrid(Summarised):
         return np.array(self.shape) * self.size * np.array(self.periodic)
 
     @property
-    def _axes(self) -> Array:
-        """The grid as the kernels take it: (d, 6) origin, size, first, shape, wraps, stride."""
+    def _axes(self) -> tuple[tuple[float, ...], ...]:
+        """The grid as the kernels take it."""
         strides = [math.prod(self.shape[axis + 1 :]) for axis in range(self.dim)]
         columns = [self.origin, self.size, self.first, self.shape, self.periodic, strides]
-        return np.ascontiguousarray(np.array(columns, float).T)
+        return tuple(map(tuple, np.array(columns, float).T.tolist()))
 
     def locate(self, points: Any) -> Array:
         """The box of each of `points` (..., d), or -1 outside the grid."""

@@ -1,6 +1,6 @@
 """Locating points in boxes, and counting moves between boxes.
 
-A grid is (d, 6): origin, size, first, shape, wraps and stride for each axis.
+A grid is a tuple with, for each axis, the floats (origin, size, first, length, wraps, stride).
 """
 
 from typing import Any
@@ -10,16 +10,18 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from . import kernel
 
-_OUTSIDE = -(2**40)  # so that a sum over axes is negative if any axis is outside
+_STRETCH = 64  # pairs that are located at a time, so that the divisions run side by side
+_OUTSIDE = -(2.0**40)  # so that a sum over axes is negative if any axis is outside
 
 
 @kernel
-def _along(x: float, axes: Any, axis: int) -> int:
+def _along(x: float, axis: Any) -> int:
     """One axis's part of a box number."""
-    index = np.floor((x - axes[axis, 0]) / axes[axis, 1]) - axes[axis, 2]
-    if axes[axis, 4]:
-        index -= axes[axis, 3] * np.floor(index / axes[axis, 3])
-    return int(index * axes[axis, 5]) if 0 <= index < axes[axis, 3] else _OUTSIDE
+    origin, size, first, length, wraps, stride = axis
+    index = np.floor((x - origin) / size) - first
+    if wraps:
+        index -= length * np.floor(index / length)
+    return int(index * stride if (index >= 0) & (index < length) else _OUTSIDE)
 
 
 @kernel
@@ -27,8 +29,8 @@ def locate_boxes(points: Any, axes: Any, cells: Any) -> None:
     """Write each point's box into `cells`, or -1."""
     for i in range(len(points)):
         cell = 0
-        for axis in range(points.shape[1]):
-            cell += _along(np.float64(points[i, axis]), axes, axis)
+        for axis in range(len(axes)):
+            cell += _along(np.float64(points[i, axis]), axes[axis])
         cells[i] = max(cell, -1)
 
 
@@ -62,47 +64,51 @@ def count_rows(pairs: Any, stencil: Any, scratch: Any, out: Any, row: int, stop:
     """
     offsets, ends, axes = pairs
     shifts, picks = stencil
-    sums, touched, marks = scratch  # sums has one more place, for all that falls outside
+    sums, marks = scratch  # sums has a place after the last cell, for all that falls outside
+    seen = marks.view(np.uint8)
     columns, values, lengths, left = out
-    outside, width = len(sums) - 1, len(shifts)
-    parts = np.zeros(3 * width, np.int64)
+    outside, width = len(lengths), len(shifts)
+    parts, along = np.zeros((3 * width, _STRETCH), np.int64), np.empty(_STRETCH)
     written = 0
     while row < stop:
         most = min((offsets[row + 1] - offsets[row]) * len(picks), outside)
-        if written + most > len(columns):
+        if written + most >= len(columns):
             break
-        found = np.uint64(0)
-        for pair in range(offsets[row], offsets[row + 1]):
-            for axis in range(ends.shape[1]):
-                x = np.float64(ends[pair, axis])
+        for pair in range(offsets[row], offsets[row + 1], _STRETCH):
+            size = min(_STRETCH, offsets[row + 1] - pair)
+            for axis in range(len(axes)):
+                for i in range(size):
+                    along[i] = ends[pair + i, axis]
+                geometry = axes[axis]
                 for m in range(width):
-                    parts[np.uint64(axis * width + m)] = _along(x + shifts[m], axes, axis)
-            left[row] += parts[width - 1] + parts[2 * width - 1] + parts[3 * width - 1] < 0
+                    shift, line = shifts[m], axis * width + m
+                    for i in range(size):
+                        parts[line, i] = _along(along[i] + shift, geometry)
+            for i in range(size):
+                left[row] += (
+                    parts[width - 1, i] + parts[2 * width - 1, i] + parts[3 * width - 1, i] < 0
+                )
             for point in range(len(picks)):
-                box = parts[picks[point, 0]] + parts[picks[point, 1]] + parts[picks[point, 2]]
-                cell = min(np.uint64(box), np.uint64(outside))
-                before = sums[cell]
-                sums[cell] = before + 1
-                touched[found] = cell  # without a branch, which would be mispredicted
-                found += np.uint64(before == 0)
+                a, b, c = picks[point, 0], picks[point, 1], picks[point, 2]
+                for i in range(size):
+                    box = np.uint64(parts[a, i] + parts[b, i] + parts[c, i])
+                    cell = min(box, np.uint64(outside))
+                    sums[cell] += 1
+                    seen[cell >> np.uint64(3)] = 1
         sums[outside] = 0
-        # A bitmap puts the columns in order more cheaply than a sort.
-        low, high = outside, -1
-        for i in range(found):
-            column = np.int64(touched[i])
-            if column != outside:
-                marks[column >> 6] |= np.uint64(1) << np.uint64(column & 63)
-                low, high = min(low, column), max(high, column)
+        # Marks on groups of 8 cells, read 8 at a time, give the columns in order without a sort.
         first = written
-        for word in range(low >> 6, (high >> 6) + 1):
+        for word in range(len(marks) if most else 0):
             bits = marks[word]
+            if bits:
+                marks[word] = 0
             while bits:
-                column = (word << 6) + np.int64(trailing_zeros(bits))
+                group = (word << 6) + np.int64(trailing_zeros(bits))
                 bits &= bits - np.uint64(1)
-                columns[written], values[written] = column, sums[column]
-                sums[column] = 0
-                marks[word] = bits
-                written += 1
+                for column in range(np.uint64(group), np.uint64(group + 8)):
+                    columns[np.uint64(written)], values[np.uint64(written)] = column, sums[column]
+                    written += sums[column] != 0  # without a branch, which would be mispredicted
+                    sums[column] = 0
         lengths[row] = written - first
         row += 1
     return row, written

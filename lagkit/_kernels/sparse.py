@@ -1,5 +1,6 @@
 """Products with, and rearrangements of, compressed sparse rows."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -25,33 +26,67 @@ def _row_sum(_: Any, columns: Any, values: Any, start: Any, stop: Any, x: Any, l
         column_at, value_at, x_at = (
             context.make_array(signature.args[i])(context, builder, args[i]).data for i in (0, 1, 4)
         )
-        vector = ir.VectorType(context.get_value_type(x.dtype), width)
+        real = context.get_value_type(x.dtype)
         lane, index = ir.IntType(32), args[2].type
-        chains = 4 if width * x.dtype.bitwidth <= 512 else 2  # independent sums hide the latency
-        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(chains)]
+        vector = ir.VectorType(real, width)
 
-        def add(k: Any, total: Any) -> None:
-            column = builder.load(builder.gep(column_at, [k]))
-            column = context.cast(builder, column, columns.dtype, types.int64)
-            value = builder.load(builder.gep(value_at, [k]))
-            value = context.cast(builder, value, values.dtype, x.dtype)
-            value = builder.insert_element(vector(None), value, lane(0))
-            value = builder.shuffle_vector(value, value, ir.VectorType(lane, width)(None))
-            at = builder.gep(x_at, [builder.mul(column, index(width))])
-            row = builder.load(builder.bitcast(at, vector.as_pointer()), align=4, typ=vector)
-            term = builder.fmul(value, row, flags=("contract",))
+        def load(pointer: Any, offset: Any, kind: Any, count: int) -> Any:
+            packed = ir.VectorType(context.get_data_type(kind), count)
+            at = builder.bitcast(builder.gep(pointer, [offset]), packed.as_pointer())
+            return builder.load(at, align=kind.bitwidth // 8, typ=packed)
+
+        def entries(k: Any, count: int) -> tuple[Any, list[Any]]:
+            """`count` values as one vector of reals, and the rows of x that they multiply."""
+            factors, reals = load(value_at, k, values.dtype, count), ir.VectorType(real, count)
+            if isinstance(values.dtype, types.Integer):
+                factors = builder.sitofp(builder.zext(factors, ir.VectorType(lane, count)), reals)
+            elif values.dtype != x.dtype:
+                narrower = values.dtype.bitwidth > x.dtype.bitwidth
+                factors = (builder.fptrunc if narrower else builder.fpext)(factors, reals)
+            rows = []
+            for offset in range(count):
+                column = builder.load(builder.gep(column_at, [builder.add(k, index(offset))]))
+                at = builder.mul(builder.zext(column, index), index(width))
+                rows.append(load(x_at, at, x.dtype, width))
+            return factors, rows
+
+        def add(total: Any, a: Any, b: Any) -> None:
+            term = builder.fmul(a, b, flags=("contract",))
             builder.store(builder.fadd(builder.load(total), term, flags=("contract",)), total)
 
-        rest = builder.sub(args[3], builder.and_(builder.sub(args[3], args[2]), index(chains - 1)))
-        with cgutils.for_range_slice(builder, args[2], rest, index(chains)) as (k, _):
-            for offset, total in enumerate(sums):
-                add(builder.add(k, index(offset)), total)
+        def add_each(k: Any, count: int) -> None:
+            factors, rows = entries(k, count)
+            for i, row in enumerate(rows):
+                spread = builder.shuffle_vector(
+                    factors, factors, ir.VectorType(lane, width)([i] * width)
+                )
+                add(sums[i % len(sums)], spread, row)
+
+        # Independent sums hide the latency of each addition. A single vector's lie side by side.
+        stretch = 8 if width == 1 else 4
+        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(4)]
+        abreast = cgutils.alloca_once_value(builder, ir.VectorType(real, stretch)(None))
+        rest = builder.sub(args[3], builder.and_(builder.sub(args[3], args[2]), index(stretch - 1)))
+        with cgutils.for_range_slice(builder, args[2], rest, index(stretch)) as (k, _):
+            if width == 1:
+                factors, rows = entries(k, stretch)
+                picked = factors
+                for i, row in enumerate(rows):
+                    picked = builder.insert_element(
+                        picked, builder.extract_element(row, lane(0)), lane(i)
+                    )
+                add(abreast, factors, picked)
+            else:
+                add_each(k, stretch)
         with cgutils.for_range_slice(builder, rest, args[3], index(1)) as (k, _):
-            add(k, sums[0])
-        total = builder.load(sums[0])
-        for other in sums[1:]:
-            total = builder.fadd(total, builder.load(other))
+            add_each(k, 1)
+        total = functools.reduce(builder.fadd, map(builder.load, sums))
         parts = [builder.extract_element(total, lane(i)) for i in range(width)]
+        if width == 1:
+            parts += [
+                builder.extract_element(builder.load(abreast), lane(i)) for i in range(stretch)
+            ]
+            parts = [functools.reduce(builder.fadd, parts)]
         return context.make_tuple(builder, result, parts)
 
     return result(columns, values, types.int64, types.int64, x, lanes), generate
@@ -132,18 +167,22 @@ def symmetrise(rows: Any, others: Any, factors: Any, out: Any, low: int, high: i
     left, right = factors
     new_starts, new_stops, new_columns, new_values = out
     at = np.uint64(starts[low] + other_starts[low])
+    mirrored = np.zeros(len(left))  # row i of Aᵀ, spread out
     for i in range(low, high):
         new_starts[i] = at
-        k, m = np.uint64(starts[i]), np.uint64(other_starts[i])
-        k_stop, m_stop = np.uint64(stops[i]), np.uint64(other_stops[i])
-        while k < k_stop or m < m_stop:
-            # Selects instead of branches, since which row is next cannot be predicted.
-            here = np.uint64(columns[k]) if k < k_stop else np.uint64(2**32)
-            there = np.uint64(other_columns[m]) if m < m_stop else np.uint64(2**32)
-            j = min(here, there)
-            mine, theirs = np.uint64(here == j), np.uint64(there == j)
-            own = values[k * mine] * np.float64(here == j) * left[i] * right[j]
-            other = other_values[m * theirs] * np.float64(there == j) * left[j] * right[i]
-            new_columns[at], new_values[at] = j, (own + other) / 2
-            k, m, at = k + mine, m + theirs, at + np.uint64(1)
+        for m in range(np.uint64(other_starts[i]), np.uint64(other_stops[i])):
+            j = other_columns[m]
+            mirrored[j] = other_values[m] * left[j] * right[i]
+        for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
+            j = columns[k]
+            new_columns[at] = j
+            new_values[at] = (values[k] * left[i] * right[j] + mirrored[j]) / 2
+            mirrored[j] = 0.0
+            at += np.uint64(1)
+        for m in range(np.uint64(other_starts[i]), np.uint64(other_stops[i])):
+            j = other_columns[m]
+            if mirrored[j] != 0:
+                new_columns[at], new_values[at] = j, mirrored[j] / 2
+                mirrored[j] = 0.0
+                at += np.uint64(1)
         new_stops[i] = at

@@ -58,7 +58,7 @@ def largest_symmetric(
             products += degree + 1
             bar.update(degree + 1)
             spread = max(1 - values[count - 1], 1 - values[min(count + 3, width - 1)])
-            tolerance = max(1e-3 * spread if entries > LARGE else 1e-7 * spread, 1e-12)
+            tolerance = max(3e-3 * spread if entries > LARGE else 1e-7 * spread, 1e-12)
             if residuals.max() <= tolerance:
                 return values[:count], np.array(block[:, :count], float)
             if kind is np.float32 and tolerance < 2e-6:  # below what single precision resolves
