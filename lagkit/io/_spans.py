@@ -8,8 +8,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from ._limits import INDEX_BYTES, at_most
 from ._text import decode, encoding_of, is_packed, read_bytes
-from ._words import CHUNK, whole_lines
+from ._words import CHUNK
+
+_BLANK = re.compile(rb"\s*+")
 
 
 class Line(NamedTuple):
@@ -36,21 +39,36 @@ class Texts:
     def chunks(self, path: Path, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
         """The bytes from `start` to `stop`, in pieces that end with a line."""
         with self._open(path) as file:
-            end = file.seek(0, io.SEEK_END) if stop is None else stop
-            file.seek(start)
-            yield from whole_lines(
-                file.read(min(CHUNK, end - at)) for at in range(start, end, CHUNK)
-            )
+            stop = file.seek(0, io.SEEK_END) if stop is None else stop
+            while start < stop:
+                end = stop
+                if stop - start > CHUNK:
+                    end = min(stop, file.seek(start + CHUNK) + len(file.readline(INDEX_BYTES)))
+                    at_most(end - start, INDEX_BYTES, f"bytes in one line of {path}")
+                file.seek(start)
+                yield file.read(end - start)
+                start = end
 
-    def lines(self, path: Path, beginning: bytes) -> Iterator[Line]:
-        """The lines that begin with the pattern `beginning`; then an empty one at the end."""
-        pattern, offset = re.compile(rb"\n[ \t]*+(" + beginning + rb"[^\n]*+)"), 0
+    def lines(self, path: Path, beginning: bytes, signs: bytes) -> Iterator[Line]:
+        """The lines that begin with the pattern `beginning`; then an empty one at the end.
+
+        The first of each run of such lines must hold one of the bytes `signs`: looking for those is
+        several times as fast as looking at every line.
+        """
+        pattern, offset = re.compile(rb"[ \t\r\n]*+(" + beginning + rb"[^\n]*+)\n?"), 0
         for chunk in self.chunks(path):
-            marked = offset == 0 and chunk.startswith(codecs.BOM_UTF8)
-            for match in pattern.finditer(b"\n   " + chunk[3:] if marked else b"\n" + chunk):
-                stop = min(match.end(), len(chunk))
-                text = match[1].strip()
-                yield Line(text, offset + match.start(), offset + stop)
+            at = len(codecs.BOM_UTF8) * (offset == 0 and chunk.startswith(codecs.BOM_UTF8))
+            ahead = dict.fromkeys(signs, -1)
+            while at < len(chunk):
+                while match := pattern.match(chunk, at):
+                    yield Line(match[1].strip(), offset + at, offset + match.end())
+                    at = match.end()
+                at = chunk.find(b"\n", _BLANK.match(chunk, at).end()) + 1 or len(chunk)  # type: ignore[union-attr]
+                for sign in (sign for sign in signs if ahead[sign] < at):
+                    ahead[sign] = chunk.find(sign, at) % (len(chunk) + 1)
+                if (nearest := min(ahead.values())) == len(chunk):
+                    break
+                at = chunk.rfind(b"\n", 0, nearest) + 1
             offset += len(chunk)
         yield Line(b"", offset, offset)
 

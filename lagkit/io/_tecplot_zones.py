@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from .._frozen import Array
-from .._machine import in_threads, threads
 from . import _limits
 from ._spans import Texts
 from ._text import decode
@@ -19,7 +19,7 @@ from ._words import Words
 # A line of a header starts with anything but a number.
 _HEADING = rb"(?![-+.,\d\r\n]|(?i:nan|inf|infinity)[\s,])[^\n]"
 _TOKEN = re.compile(
-    r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|\([^()]*+\)(?=[\s,]|$)|=|(?:[^\s,="]|(?<=\d),(?=\d))++"""
+    r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'|\([^()]*+\)(?=[\s,]|$)|=|(?:[^\s,="]|(?<=\d),(?=\d))++"""
 )
 _RECORDS = {
     "TITLE",
@@ -32,6 +32,7 @@ _RECORDS = {
     "DATASETAUXDATA",
     "VARAUXDATA",
 }
+_LONGEST_LINE = 2**20
 _REPEAT = re.compile(rb"(?<!\S)(\d{1,12})\*(\S+)")
 
 
@@ -53,7 +54,7 @@ class Zone:
             return None
         return time if math.isfinite(time) else None
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...] | None:
         """Its numbers of points along I, J and K, or of nodes; None if not stated."""
         keys = [key for key in ("NODES", "N") if key in self.header][:1] or list("IJK")
@@ -61,6 +62,16 @@ class Zone:
         if not all(re.fullmatch(r"[0-9]{1,18}", size) for size in sizes):
             raise ValueError(f"a zone has the size {' × '.join(sizes)[:50]}")
         return tuple(map(int, sizes)) or None
+
+    @property
+    def rows(self) -> int | None:
+        """Its number of points, if stated."""
+        return None if self.shape is None else math.prod(self.shape)
+
+    @property
+    def size(self) -> int:
+        """The bytes that its numbers take."""
+        return sum(stop - start for start, stop in self.spans)
 
     @property
     def is_mesh(self) -> bool:
@@ -74,7 +85,7 @@ def list_zones(path: Path, texts: Texts) -> list[Zone]:
     zones: list[Zone] = []
     variables: list[str] = []
     record, lines, end = "", [], 0
-    for line in texts.lines(path, _HEADING):
+    for line in texts.lines(path, _HEADING, b'="#Zz'):
         gap = line.start > end and (line.start - end > 200 or _inked(path, texts, end, line.start))
         if gap or not line.text:
             record = _take_header(decode(b"\n".join(lines)), record, path, variables, zones)
@@ -86,6 +97,7 @@ def list_zones(path: Path, texts: Texts) -> list[Zone]:
                 zones[-1].spans.append((end, line.start))
         if not line.text.startswith(b"#"):
             lines.append(line.text)
+            _limits.at_most(len(line.text), _LONGEST_LINE, f"bytes in a header line of {path}")
             _limits.at_most(len(lines), 100 * _limits.HEADER_LINES, f"header lines in {path}")
         end = line.stop
     return zones
@@ -130,69 +142,68 @@ def _take_header(
     return record
 
 
-def read_zone(zone: Zone, columns: Sequence[int], texts: Texts) -> list[Array]:
-    """The variables numbered `columns`, each (n,)."""
-    width, shape = len(zone.variables), zone.shape
+def read_zone(zone: Zone, columns: Sequence[int], texts: Texts, *, compiled: bool) -> list[Array]:
+    """The variables numbered `columns`, each (n,). The `compiled` loop pays off on large exports."""
+    width, rows = len(zone.variables), zone.rows
     for key in ("VARSHARELIST", "PASSIVEVARLIST", "D"):
         if key in zone.header:
             raise ValueError(f"a zone shares or omits variables with {key}, which is not read")
-    pieces = chain.from_iterable(texts.chunks(zone.path, *span) for span in zone.spans)
-    first = next((piece for piece in pieces if piece.strip()), b"")
-    line = first.lstrip()[:100_000].partition(b"\n")[0]
-    # A comma is a decimal mark where spaces part the numbers and no number has a point.
-    marks = b"." not in first[:4096] and re.search(rb"\d\s+[-+\d]", line) and b", " not in line
-    commas = bytes.maketrans(b",", b"." if marks else b" ")
     packing = zone.header.get("DATAPACKING", zone.header.get("F", "")).upper()
-    by_block = "BLOCK" in packing or (
-        not packing and bool(shape) and len(line.translate(commas).split()) != width
-    )
-    rows = None if shape is None else math.prod(shape)
-    if by_block and rows is None:
-        raise ValueError("a zone in blocks does not state its size")
-
-    def split(piece: bytes) -> Words:
-        piece = piece.translate(commas) if b"," in piece else piece
-        return Words(_expanded(piece, (rows or 0) * width) if b"*" in piece else piece)
-
-    def convert(job: tuple[Words, int]) -> list[Array]:
-        words, seen = job
-        size = len(words)
-        if by_block and rows:
-            ranges = [
-                (max(0, c * rows - seen), min(size, (c + 1) * rows - seen), 1) for c in columns
-            ]
+    if compiled and rows and "BLOCK" not in packing:
+        values = _plain_rows(_pieces(zone, texts), rows, width, columns, zone.size)
+        if values is not None:
+            return list(values)
+    parts: list[list[Array]] = [[np.empty(0)] * len(columns)]
+    seen, by_block = 0, "BLOCK" in packing
+    for piece in _pieces(zone, texts):
+        words = Words(_expanded(piece, (rows or 0) * width) if b"*" in piece else piece)
+        if not packing and seen == 0 and len(words):
+            by_block = bool(rows) and words.per_line()[0] != width
+        if not by_block:
+            which = [np.arange((c - seen) % width, len(words), width) for c in columns]
+        elif rows is None:
+            raise ValueError("a zone in blocks does not state its size")
         else:
-            ranges = [((c - seen) % width, size, width) for c in columns]
-        which = [
-            np.arange(start, max(start, stop), step) if start < size else np.arange(0)
-            for start, stop, step in ranges
-        ]
-        return np.split(
-            words.numbers(np.concatenate(which)), np.cumsum([len(w) for w in which[:-1]])
-        )
-
-    parts, seen = [], 0
-    pieces = chain.from_iterable(map(_halves, chain([first], pieces)))
-    while batch := in_threads(split, islice(pieces, 2 * threads())):
-        starts = np.cumsum([seen, *map(len, batch)]).tolist()
-        parts += in_threads(convert, zip(batch, starts, strict=False))
-        seen = starts[-1]
-    # Finite elements are listed after the nodes.
-    if (
-        seen % width
-        if rows is None
-        else seen < rows * width or (seen > rows * width and not zone.is_mesh)
-    ):
+            edges = [min(max(c * rows - seen, 0), len(words)) for c in range(width + 1)]
+            which = [np.arange(edges[c], edges[c + 1]) for c in columns]
+        cuts = np.cumsum([len(numbers) for numbers in which[:-1]], dtype=int)
+        parts.append(np.split(words.numbers(np.concatenate(which)), cuts))
+        seen += len(words)
+    expected = seen - seen % width if rows is None else rows * width
+    if seen < expected or (seen > expected and not zone.is_mesh):  # elements follow the nodes
         stated = "whole rows" if rows is None else f"{rows:,} rows"
         name = zone.header.get("T", "")[:50]
         raise ValueError(f"the zone {name!r} has {seen:,} numbers, not {stated} of {width}")
     return [np.concatenate(column)[:rows] for column in zip(*parts, strict=True)]
 
 
-def _halves(piece: bytes) -> Iterator[bytes]:
-    """Work for two threads, where there is enough of it."""
-    cut = piece.find(b"\n", len(piece) // 2) if len(piece) > 2**17 else -1
-    yield from (piece[:cut], piece[cut:]) if cut > 0 else (piece,)
+def _pieces(zone: Zone, texts: Texts) -> Iterator[bytes]:
+    """The zone's text, with white space between the numbers and points within them."""
+    commas = None
+    for piece in chain.from_iterable(texts.chunks(zone.path, *span) for span in zone.spans):
+        if b"," in piece:
+            # A comma is a decimal mark where spaces part the numbers and no number has a point.
+            head = piece.lstrip()[:4096]
+            is_mark = b"." not in head and b", " not in head and re.search(rb"\d[ \t]+[-+\d]", head)
+            commas = commas or bytes.maketrans(b",", b"." if is_mark else b" ")
+            piece = piece.translate(commas)
+        yield piece if piece.endswith(b"\n") else piece + b"\n"
+
+
+def _plain_rows(
+    pieces: Iterator[bytes], rows: int, width: int, columns: Sequence[int], size: int
+) -> Array | None:
+    """(len(columns), rows), if each line is one row of short numbers."""
+    from .._kernels.decimals import parse_rows
+
+    if 2 * rows * width > size + 1:
+        return None
+    slots, values, done = np.full(width, -1), np.empty((len(columns), rows)), 0
+    slots[columns] = range(len(columns))
+    for piece in pieces:
+        if (done := parse_rows(np.frombuffer(piece, np.uint8), slots, values, done)) < 0:
+            return None
+    return values if done == rows else None
 
 
 def _expanded(piece: bytes, most: int) -> bytes:

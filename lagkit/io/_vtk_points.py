@@ -17,11 +17,10 @@ _DUPLICATE = 1  # the bit of vtkGhostType for a point that another piece owns
 
 def holds_particles(files: Sequence[Path]) -> bool:
     """Whether a series is of points or paths, not a grid or a mesh, going by its last file."""
-    data = read_dataset(files[-1], "fields")
-    if data.kind in GRIDS:
+    if read_dataset(files[-1], "fields").kind in GRIDS:
         return False
     cells = read_dataset(files[-1]).cells
-    return cells is None or not (cells.types > _LAST_LINE_TYPE).any()
+    return cells is not None and not (cells.types > _LAST_LINE_TYPE).any()
 
 
 def no_particles(what: object) -> LagkitError:
@@ -134,6 +133,4 @@ def one_index(files: list[Path], options: Options) -> Frames:
 
 def _lists_particles(index: Path) -> bool:
     entries = read_index(index)
-    if not entries or Path(entries[-1].name).suffix.lower() == ".vtm":
-        return False
-    return holds_particles([beside(index, entries[-1].name)])
+    return bool(entries) and holds_particles([beside(index, entries[-1].name)])

@@ -41,7 +41,7 @@ def read(files: list[Path], options: Options) -> Rows:
         else by_name[pick(list(by_name), part, "exports", files[0].parent)]
     )
     texts = Texts()
-    lines = list(texts.lines(path, b"%"))[:-1]
+    lines = list(texts.lines(path, b"%", b"%"))[:-1]
     comments = [decode(line.text)[1:].strip() for line in lines]
     names, settings = _header(comments[-1] if comments else "")
     chunks = (

@@ -84,7 +84,7 @@ def read(files: list[Path], options: Options) -> Frames:
 def _snapshots(path: Path, texts: Texts) -> list[_Snapshot]:
     found: list[_Snapshot] = []
     items: dict[str, bytes] = {}
-    for line, following in pairwise(texts.lines(path, b"ITEM:")):
+    for line, following in pairwise(texts.lines(path, b"ITEM:", b":")):
         title = " ".join(line.text[5:].decode("latin-1").split())
         item = next((name for name in _ITEMS if title.startswith(name)), None)
         words = title[len(item or "") :].split()
@@ -130,7 +130,8 @@ def _rows(snapshot: _Snapshot, options: Options, texts: Texts) -> Rows | None:
         points = np.column_stack([columns.pop(axis + kind) for axis in axes])
         if "s" in kind:
             origin, edges = _box(snapshot)
-            points = origin[: len(axes)] + points @ edges[: len(axes), : len(axes)]
+            with np.errstate(all="ignore"):  # an infinite fraction is refused with the other rows
+                points = origin[: len(axes)] + points @ edges[: len(axes), : len(axes)]
             notes.append("Positions are converted from fractions of the box.")
         if "u" in kind:
             notes.append("Positions are unwrapped, so they may lie outside a periodic box.")
@@ -145,7 +146,7 @@ def _rows(snapshot: _Snapshot, options: Options, texts: Texts) -> Rows | None:
 
 def _box(snapshot: _Snapshot) -> tuple[Array, Array]:
     """The box's corner, and its three edges as rows."""
-    if snapshot.box.size not in (6, 9, 12):
+    if snapshot.box.size not in (6, 9, 12) or not np.isfinite(snapshot.box).all():
         raise ValueError("its positions are fractions of a box whose bounds are missing")
     box = snapshot.box.reshape(3, -1)
     if box.shape[1] == 4:  # "abc origin"

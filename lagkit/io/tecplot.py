@@ -1,24 +1,29 @@
 """Tecplot's ASCII files as LaVision DaVis writes them: a zone a time, in one file or many."""
 
 import re
-from functools import cache
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from .._frozen import Array
+from .._machine import in_threads, progress
 from ..errors import LagkitError
 from ._assemble import joined
 from ._clouds import names_a_clock, one_series, without_clocks
 from ._columns import Choice, choose, rows_from_choice
 from ._find import reading
+from ._limits import must_fit
 from ._model import Frames, Options, Rows
 from ._names import split_unit
 from ._probe import Probe
 from ._series import file_numbers, listed
 from ._spans import Texts
 from ._tecplot_zones import Zone, list_zones, read_zone
+from ._text import open_bytes
 from ._words import whole_if_possible
 
+_LARGE = 2**23  # bytes of numbers
 _BINARY = b"#!TDV"
 _START = re.compile(r"(\s*+#[^\n]*+)*+\s*+(TITLE|VARIABLES|FILETYPE)\s*=", re.I)
 # Magnitudes and accelerations follow from the tracks, and would double the memory.
@@ -33,79 +38,130 @@ def recognise(file: Probe) -> bool:
 
 
 def read(files: list[Path], options: Options) -> Frames | Rows:
-    """Time is the zones' SOLUTIONTIME, else a variable, else the number of the snapshot or file."""
-    files, notes = one_series(files, options.part)
-    texts = Texts()
-    zones = [zone for path in files for zone in _zones(path, texts)]
-    if not zones:
-        raise LagkitError(f"{files[0]} holds no tracks: it has no zone. Check the export.")
-    times = [time for zone in zones if (time := zone.time) is not None]
-    timed = len(times) == len(zones) and len(set(times)) > 1 and not names_a_clock(options)
+    """All the zones. Where their sizes are known, they are read side by side, into place."""
+    export = Export(files, options)
+    frames = export.frames()
+    if frames is None:
+        return export.with_own_times()
+    zones = export.zones
+    if not all(zone.rows is not None and zone.variables == zones[0].variables for zone in zones):
+        return frames
+    rows = export.together(zones)
+    rows.time = np.repeat(frames.times, [zone.rows or 0 for zone in zones])
+    rows.time_unit, rows.notes = frames.time_unit, [*frames.notes, *rows.notes]
+    return rows
 
-    @cache
-    def choice_of(variables: tuple[str, ...]) -> Choice:
-        return choose(variables, without_clocks(options) if timed else options, files[0])
 
-    def frame(index: int) -> Rows | None:
-        zone = zones[index]
-        with reading(zone.path, "Tecplot"):
-            return _rows(zone, choice_of(zone.variables), options, texts)
+class Export:
+    """The zones of one export, listed but not yet read."""
 
-    choice = choice_of(zones[0].variables)
-    if not choice.ids and any(zone.is_mesh for zone in zones):
-        raise LagkitError(
-            f"{files[0]} holds no tracks: its zones are grids or meshes, such as a velocity field. "
-            "Export the particle tracks, with their ids."
+    def __init__(self, files: list[Path], options: Options) -> None:
+        self.files, self.notes = one_series(files, options.part)
+        self.texts = Texts()
+        self.zones = [zone for path in self.files for zone in _zones(path, self.texts)]
+        if not self.zones:
+            raise LagkitError(f"{files[0]} holds no tracks: it has no zone. Check the export.")
+        times = [zone.time for zone in self.zones if zone.time is not None]
+        self.times = times if len(times) == len(self.zones) else []
+        timed = len(set(self.times)) > 1 and not names_a_clock(options)
+        self.options = without_clocks(options) if timed else options
+        self.compiled = sum(zone.size for zone in self.zones) > _LARGE
+        self.choices = {
+            variables: choose(variables, self.options, self.files[0])
+            for variables in dict.fromkeys(zone.variables for zone in self.zones)
+        }
+        if any(zone.is_mesh and not self.choices[zone.variables].ids for zone in self.zones):
+            raise LagkitError(
+                f"{files[0]} holds no tracks: its zones are grids or meshes, such as a velocity "
+                "field. Export the particle tracks, with their ids."
+            )
+
+    def frames(self) -> Frames | None:
+        """A frame for each zone, at its SOLUTIONTIME or its number. None if time is a variable."""
+        if any(choice.time is not None for choice in self.choices.values()):
+            return None
+        frames = Frames(self.times, lambda i: self.together([self.zones[i]]), None, [*self.notes])
+        if len(set(self.times)) > 1:
+            return frames
+        numbers, source = _frame_numbers(self.zones, self.files)
+        if self.times and (len(self.zones) == 1 or source == "order"):  # pieces of one time
+            return frames
+        frames.times, frames.time_unit = numbers, "frame"
+        frames.notes.append(
+            f"The zones have no usable SOLUTIONTIME, so frames are counted by their {source}. Give "
+            "the time between frames with dt= (--dt)."
         )
-    if choice.time is not None:
-        rows = _with_own_times([frame(index) for index in range(len(zones))])
-        rows.notes[:0] = notes
+        return frames
+
+    def with_own_times(self) -> Rows:
+        """Zones whose rows have times. If time varies in one that has no ids, each is a track."""
+        parts = [rows for zone in self.zones if len(rows := self.together([zone]))]
+        if any(rows.time is None for rows in parts):
+            raise ValueError("only some of its zones have a variable for time")
+        if len(parts) > 1 and any(r.ids is None and (r.time != r.time[0]).any() for r in parts):
+            for number, rows in enumerate(parts):
+                rows.ids = np.full(len(rows), number)
+                rows.notes.append("There are no ids, so each zone is read as a track.")
+        rows = joined(parts)
+        rows.notes[:0] = self.notes
         return rows
-    if timed:
-        return Frames(times, frame, None, notes)
-    numbers, source = _frame_numbers(zones, files)
-    if len(times) == len(zones) and (len(zones) == 1 or source == "order"):
-        return Frames(times, frame, None, notes)
-    notes.append(
-        f"The zones have no usable SOLUTIONTIME, so frames are counted by their {source}. Give "
-        "the time between frames with dt= (--dt)."
-    )
-    return Frames(numbers, frame, "frame", notes)
+
+    def together(self, zones: list[Zone]) -> Rows:
+        """The rows of one zone, or of several that have the same variables and state their size."""
+        names = zones[0].variables
+        choice = self.choices[names]
+        spare = [name for name in names if name not in choice.names]
+        derived = [name for name in spare if _DERIVED.fullmatch(split_unit(name)[0])]
+        wanted = {name: number for number, name in enumerate(names) if name not in derived}
+
+        def parse(zone: Zone) -> dict[str, Array]:
+            with reading(zone.path, "Tecplot"):
+                values = read_zone(zone, [*wanted.values()], self.texts, compiled=self.compiled)
+            return dict(zip(wanted, values, strict=True))
+
+        columns = parse(zones[0]) if len(zones) == 1 else _in_place(zones, parse, choice, [*wanted])
+        for name in choice.ids:
+            columns[name] = whole_if_possible(columns[name])
+        rows = rows_from_choice(columns, choice, self.options, zones[0].path)
+        if derived:
+            rows.notes.append(f"Left out what follows from the tracks: {listed(derived)}.")
+        return rows
+
+
+def _in_place(
+    zones: list[Zone], parse: Callable[[Zone], dict[str, Array]], choice: Choice, names: list[str]
+) -> dict[str, Array]:
+    """The zones' columns end to end, with the components of a vector side by side in memory."""
+    for zone in zones:
+        if 2 * (zone.rows or 0) > zone.size + 1:  # a size that its text may not bear out
+            parse(zone)
+    ends = np.cumsum([0, *(zone.rows or 0 for zone in zones)]).tolist()
+    must_fit(8 * ends[-1] * len(names), zones[0].path)
+    columns = {name: np.empty(ends[-1]) for name in names}
+    for vector in (choice.position, choice.velocity):
+        columns.update(zip(vector, np.empty((ends[-1], len(vector))).T, strict=True))
+
+    def fill(index: int) -> None:
+        for name, values in parse(zones[index]).items():
+            columns[name][ends[index] : ends[index + 1]] = values
+        bar.update()
+
+    with progress("Reading", total=len(zones), unit="frame") as bar:
+        in_threads(fill, range(len(zones)))
+    return columns
 
 
 def _zones(path: Path, texts: Texts) -> list[Zone]:
     with reading(path, "Tecplot"):
-        if Probe(path).head.startswith(_BINARY):
-            raise LagkitError(
-                f"{path} is a binary Tecplot file, which is not read. Export it as ASCII (.dat)."
-            )
+        with open_bytes(path) as file:
+            if file.read(len(_BINARY)) == _BINARY:
+                raise LagkitError(
+                    f"{path} is a binary Tecplot file, which is not read. Export it as ASCII."
+                )
         zones = list_zones(path, texts)
         if not all(zone.variables for zone in zones):
             raise ValueError("it names no VARIABLES")
         return zones
-
-
-def _rows(zone: Zone, choice: Choice, options: Options, texts: Texts) -> Rows | None:
-    names = zone.variables
-    derived = [n for n in names if n not in choice.names and _DERIVED.fullmatch(split_unit(n)[0])]
-    wanted = [name for name in dict.fromkeys(names) if name not in derived]
-    values = read_zone(zone, [names.index(name) for name in wanted], texts)
-    columns = dict(zip(wanted, values, strict=True))
-    for name in choice.ids:
-        columns[name] = whole_if_possible(columns[name])
-    rows = rows_from_choice(columns, choice, options, zone.path)
-    rows.notes += [f"Left out what follows from the tracks: {listed(derived)}."] * bool(derived)
-    return rows if len(rows) else None
-
-
-def _with_own_times(zones: list[Rows | None]) -> Rows:
-    """Zones whose rows each have a time. If it varies in one that has no ids, each is a track."""
-    parts = [rows for rows in zones if rows is not None]
-    if any(rows.ids is None and np.ptp(rows.time) > 0 for rows in parts) and len(parts) > 1:
-        for number, rows in enumerate(parts):
-            rows.ids = np.full(len(rows), number)
-            rows.notes.append("There are no ids, so each zone is read as a track.")
-    return joined(parts)
 
 
 def _frame_numbers(zones: list[Zone], files: list[Path]) -> tuple[list[float], str]:

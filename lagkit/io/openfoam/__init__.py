@@ -22,7 +22,7 @@ _PROCESSOR = re.compile(r"processors?\d+.*")
 # Read where they are there. Any other field is read if columns= names it.
 _FIELDS = ("origProcId", "origProc", "origId", "U", "d", "age", "typeId", "nParticle", "active")
 _CLASSES = {"labelField": (1, int), "scalarField": (1, float), "vectorField": (3, float)}
-_EXPORT = "or write Cartesian positions with foamToVTK and read its VTK/lagrangian folder"
+_EXPORT = "or write Cartesian positions with foamToVTK and read VTK/lagrangian/<cloud>"
 
 
 def recognise(file: Probe) -> bool:

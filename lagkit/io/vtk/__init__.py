@@ -1,5 +1,6 @@
 """Decoding VTK's files, XML and legacy, without the VTK library. Nothing here knows of tracks."""
 
+import re
 from pathlib import Path
 
 from .._find import reading
@@ -22,41 +23,46 @@ __all__ = [
 ]
 
 
+_GATHERS = re.compile(rb"""<VTKFile[^>]*type\s*=\s*["'](P(?!olyData)|vtkMultiBlock)""")
+
+
 def read_dataset(path: Path, parts: Parts = "all") -> Dataset:
     """The data set in a .vtp, .vtu, .vti, .vtr, .vts or .vtk file, or in a parallel one's pieces.
 
     `parts` is "all"; "points", to leave out cells and their data; or "fields", for only the kind
-    and the field data. Arrays of text are left out.
+    and the field data. Arrays of text are left out. The blocks of a .vtm are joined if they are
+    meshes of one kind; otherwise the result is an empty "MultiBlock", and `sources_of` lists them.
     """
-    return _read(path, parts, piece=False)
+    with reading(path, "VTK"):
+        data = read_bytes(path)
+        if not _GATHERS.search(data[:4096]):
+            return _single(data, parts)
+        document = Document.parse(data)
+        pieces = []
+        for source in _sources(document, path)[: 1 if parts == "fields" else None]:
+            with reading(source, "VTK"):
+                pieces.append(_single(read_bytes(source), parts))
+        kinds = {piece.kind for piece in pieces}
+        joins = document.kind.startswith("P") or (len(kinds) == 1 and not kinds & set(GRIDS))
+        whole = merged(pieces) if joins else Dataset("MultiBlock")
+        for parent in (document.root, document.body):
+            whole.field_data.update(document.arrays(parent.find("FieldData")))
+        return whole
 
 
 def sources_of(path: Path) -> list[Path]:
-    """The files of the pieces that a parallel file, such as a .pvtp, lists. None for any other."""
+    """The files that a .vtm or a parallel file, such as a .pvtp, lists. Empty for any other."""
     with reading(path, "VTK"):
-        if b'type="P' not in (head := _head(path)) or b'type="PolyData' in head:
-            return []
-        return _sources(Document.parse(read_bytes(path)), path)
-
-
-def _head(path: Path) -> bytes:
-    return Probe(path).head[:1000].replace(b"'", b'"')
+        gathers = _GATHERS.search(Probe(path).head[:4096])
+        return _sources(Document.parse(read_bytes(path)), path) if gathers else []
 
 
 def _sources(document: Document, path: Path) -> list[Path]:
-    names = dict.fromkeys(piece.get("Source", "") for piece in document.body.findall("Piece"))
+    names = dict.fromkeys(part.get("Source") or part.get("file") for part in document.body.iter())
     return [beside(path, name) for name in names if name]
 
 
-def _read(path: Path, parts: Parts, *, piece: bool) -> Dataset:
-    with reading(path, "VTK"):
-        data = read_bytes(path)
-        if b"<" not in data[:100].split(b"#")[0]:
-            return read_legacy(data, parts)
-        document = Document.parse(data)
-        if piece or document.kind == "PolyData" or not document.kind.startswith("P"):
-            return merged(document.pieces(parts))
-        sources = _sources(document, path)[: 1 if parts == "fields" else None]
-        whole = merged([_read(source, parts, piece=True) for source in sources])
-        whole.field_data.update(document.arrays(document.body.find("FieldData")))
-        return whole
+def _single(data: bytes, parts: Parts) -> Dataset:
+    if b"<" in data[:100].split(b"#")[0]:
+        return merged(Document.parse(data).pieces(parts))
+    return read_legacy(data, parts)
