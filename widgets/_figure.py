@@ -1,0 +1,145 @@
+"""One description of a picture, and the ways to show it."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from .._files import PathLike, atomic, write_text
+from ..errors import LagkitError, one_of, positive
+from ._geometry import as_shapes
+from .layers import Panel, Scene
+
+PRINT_FORMATS = ("png", "svg", "pdf")
+_OFFLINE = "LAGKIT_OFFLINE_FIGURES"
+_offline: dict[str, Any] = {}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Figure:
+    """Charts and 3-D scenes under one title. It shows itself in a notebook; nothing is drawn before.
+
+    Attributes
+    ----------
+    caption : a line on how to read the picture.
+    name : the stem of the files that `display_offline` saves; by default from the title.
+    columns : panels in a row; by default as many as fit.
+    frames : the scenes are moments of one view: on screen a slider steps through them.
+    """
+
+    panels: tuple[Panel, ...]
+    _: KW_ONLY
+    title: str = ""
+    caption: str = ""
+    name: str = ""
+    columns: int | None = None
+    frames: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "panels", tuple(self.panels))
+        if not self.panels or not all(isinstance(panel, Panel) for panel in self.panels):
+            raise LagkitError("A figure needs at least one panel. Give Charts or Scenes.")
+
+    def with_geometry(self, *shapes: Any) -> "Figure":
+        """The figure with an `Stl`, `Impeller` or `Baffles`, or an STL file, in each 3-D view."""
+        if not (chosen := as_shapes(shapes)):
+            return self
+        scenes = [panel for panel in self.panels if isinstance(panel, Scene)]
+        if not scenes:
+            raise LagkitError("This figure has no 3-D view. Lay geometry over one that has.")
+        added = tuple(shape.surface(scenes[0].vessel, scenes[0].units) for shape in chosen)
+        panels = (replace(p, layers=p.layers + added) if p in scenes else p for p in self.panels)
+        return replace(self, panels=tuple(panels))
+
+    def with_text(self, *, title: str | None = None, caption: str | None = None) -> "Figure":
+        """The figure under another title or caption; "" leaves one out."""
+        return replace(
+            self,
+            title=self.title if title is None else title,
+            caption=self.caption if caption is None else caption,
+        )
+
+    def static(self) -> Any:
+        """A matplotlib Figure, for print."""
+        from ._print import draw
+
+        return draw(self)
+
+    def interactive(self) -> Any:
+        """A k3d Plot for one 3-D view, a HoloViews object for charts, else an ipywidgets box.
+
+        The frames of an animation are the plot's `time` 0, 1, ...
+        """
+        from ._notebook import native
+
+        return native(self)
+
+    def html(self) -> str:
+        """A fragment for an offline page, which must hold `page_assets()` once."""
+        from ._page import fragment
+
+        return fragment(self)
+
+    def save(self, path: PathLike, *, dpi: float = 200) -> Path:
+        """Write a PNG, SVG or PDF file for print, or an HTML page that works offline."""
+        target = Path(path).expanduser()
+        kind = one_of(target.suffix[1:].lower(), "file's ending", (*PRINT_FORMATS, "html"))
+        if kind == "html":
+            from ._page import page
+
+            write_text(target, page(self))
+        else:
+            _save_drawn(self.static(), target, positive(dpi, "resolution (dpi)"))
+        return target
+
+    @property
+    def views(self) -> list[tuple[Panel, ...]]:
+        """The panels as they are grouped on screen: each alone, or all the frames of one view."""
+        if self.frames and all(isinstance(panel, Scene) for panel in self.panels):
+            return [self.panels]
+        return [(panel,) for panel in self.panels]
+
+    def __repr__(self) -> str:
+        return f"Figure({self.title!r})"
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        folder = _offline.get("folder", os.environ.get(_OFFLINE))
+        if not _offline and not folder:
+            from ._notebook import bundle
+
+            return bundle(self)
+        if folder:
+            self._file_away(Path(folder), _offline.get("formats", ("png", "pdf")))
+        return {"text/html": self.html(), "text/plain": repr(self)}
+
+    def _file_away(self, folder: Path, formats: Sequence[str]) -> None:
+        stem = re.sub(r"[^a-z0-9]+", "-", (self.name or self.title).lower())[:60].strip("-")
+        names = ((stem or "figure") + f"-{n}" * (n > 1) for n in count(1))
+        free = next(n for n in names if not any((folder / f"{n}.{f}").exists() for f in formats))
+        drawn = self.static()
+        for kind in formats:
+            _save_drawn(drawn, folder / f"{free}.{kind}", 200)
+
+
+def display_offline(
+    folder: PathLike | None = None, *, formats: Sequence[str] = ("png", "pdf"), on: bool = True
+) -> None:
+    """From now on, show figures as `Figure.html()` fragments, for a page with `page_assets()`.
+
+    Each figure that is shown is also saved in `folder`, never over another file. Setting the
+    environment variable LAGKIT_OFFLINE_FIGURES to a folder does the same.
+    """
+    kinds = [one_of(kind, "format", PRINT_FORMATS) for kind in formats]
+    _offline.clear()
+    if on:
+        _offline.update(folder=folder, formats=kinds)
+
+
+def _save_drawn(drawn: Any, target: Path, dpi: float) -> None:
+    from ._print import write
+
+    with atomic(target) as scratch:
+        write(drawn, scratch, target.suffix[1:].lower(), dpi)

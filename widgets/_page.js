@@ -1,0 +1,75 @@
+// Draws the figures of an offline page. An element gets data-state="drawn" once it is.
+(() => {
+  const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
+  const unpack = (text) =>
+    new Response(new Blob([bytes(text)]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
+  const once = (make) => {
+    let made;
+    return () => (made ??= make());
+  };
+  const source = (name) => unpack(document.getElementById(`lagkit-${name}`).textContent);
+
+  const k3d = once(async () => {
+    let library;
+    new Function("define", await source("k3d"))((name, needs, make) => (library = make()));
+    return library;
+  });
+  const bokeh = once(async () => {
+    const holder = {};
+    new Function(await source("bokeh")).call(holder);
+    return holder.Bokeh;
+  });
+
+  function fail(element, error) {
+    element.dataset.state = "failed";
+    element.textContent = `This view could not be drawn: ${error.message ?? error}`;
+    console.error(error);
+  }
+
+  async function drawChart(element) {
+    const item = JSON.parse(await unpack(element.dataset.chart));
+    await (await bokeh()).embed.embed_item(item, element);
+    element.dataset.state = "drawn";
+  }
+
+  // Browsers keep about 16 WebGL contexts, so a view far from the screen gives its own back.
+  function manageScene(element) {
+    const slider = element.parentElement.querySelector("input[type=range]");
+    let near = false, camera = null, queue = Promise.resolve();
+
+    function showFrame() {
+      if (!slider) return;
+      slider.nextElementSibling.textContent = JSON.parse(slider.dataset.titles)[slider.value];
+      element.view?.setTime(Number(slider.value));
+    }
+    async function update() {
+      if (near && !element.view) {
+        const target = element.appendChild(document.createElement("div"));
+        target.style.cssText = "position:relative;height:100%";
+        element.view = await (await k3d()).CreateK3DAndLoadBinarySnapshot(bytes(element.dataset.scene), target);
+        if (camera) element.view.setCamera(camera);
+        showFrame();
+        element.dataset.state = "drawn";
+      } else if (!near && element.view) {
+        camera = element.view.getWorld().controls.getCameraArray();
+        element.view.disable();
+        element.view = null;
+        element.replaceChildren();
+        element.dataset.state = "resting";
+      }
+    }
+    slider?.addEventListener("input", showFrame);
+    // The wheel scrolls the page past a view; with Ctrl, or by a pinch, it zooms.
+    element.addEventListener("wheel", (event) => event.ctrlKey || event.stopPropagation(), {capture: true, passive: true});
+    new IntersectionObserver(
+      (entries) => {
+        near = entries.at(-1).isIntersecting;
+        queue = queue.then(update).catch((error) => fail(element, error));
+      },
+      {rootMargin: "600px"},
+    ).observe(element);
+  }
+
+  document.querySelectorAll(".lagkit-scene").forEach(manageScene);
+  document.querySelectorAll(".lagkit-chart").forEach((element) => drawChart(element).catch((error) => fail(element, error)));
+})();
