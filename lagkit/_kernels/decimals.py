@@ -38,7 +38,7 @@ def parse_rows(text: Any, slots: Any, out: Any, first: int) -> int:
             continue
         sign = 1.0 - 2.0 * (byte == 45)
         at += np.uint64((byte == 45) | (byte == 43))
-        start, digits, power = at, 0, 0
+        start, digits, power = at, np.int64(0), 0
         while 48 <= text[at] <= 57:
             digits = 10 * digits + (np.int64(text[at]) - 48)
             at += one
@@ -54,13 +54,13 @@ def parse_rows(text: Any, slots: Any, out: Any, first: int) -> int:
             at += one
             direction = -1 if text[at] == 45 else 1
             at += np.uint64((text[at] == 45) | (text[at] == 43))
-            start, exponent = at, 0
+            start, exponent = at, np.int64(0)
             while 48 <= text[at] <= 57 and exponent < 1000:
                 exponent = 10 * exponent + (np.int64(text[at]) - 48)
                 at += one
             if at == start:
                 return -1
-            power += direction * exponent
+            power += direction * int(exponent)
         if text[at] > 32 or not 0 < count <= 18 or digits > 2**53 or abs(power) > 22:
             return -1
         out[slot, row] = sign * (digits / _POWERS[-power] if power < 0 else digits * _POWERS[power])

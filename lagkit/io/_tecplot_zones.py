@@ -57,7 +57,7 @@ class Zone:
     @cached_property
     def shape(self) -> tuple[int, ...] | None:
         """Its numbers of points along I, J and K, or of nodes; None if not stated."""
-        keys = [key for key in ("NODES", "N") if key in self.header][:1] or list("IJK")
+        keys = next(([key] for key in ("NODES", "N") if key in self.header), list("IJK"))
         sizes = [self.header[key] for key in keys if key in self.header]
         if not all(re.fullmatch(r"[0-9]{1,18}", size) for size in sizes):
             raise ValueError(f"a zone has the size {' × '.join(sizes)[:50]}")
@@ -84,7 +84,7 @@ def list_zones(path: Path, texts: Texts) -> list[Zone]:
     """The zones of a file. No number is converted."""
     zones: list[Zone] = []
     variables: list[str] = []
-    record, lines, end = "", [], 0
+    record, lines, end = "", list[bytes](), 0
     for line in texts.lines(path, _HEADING, b'="#Zz'):
         gap = line.start > end and (line.start - end > 200 or _inked(path, texts, end, line.start))
         if gap or not line.text:
@@ -143,7 +143,7 @@ def _take_header(
 
 
 def read_zone(zone: Zone, columns: Sequence[int], texts: Texts, *, compiled: bool) -> list[Array]:
-    """The variables numbered `columns`, each (n,). The `compiled` loop pays off on large exports."""
+    """The variables numbered `columns`, each (n,). The `compiled` loop suits large exports."""
     width, rows = len(zone.variables), zone.rows
     for key in ("VARSHARELIST", "PASSIVEVARLIST", "D"):
         if key in zone.header:

@@ -152,7 +152,7 @@ def split_counted(values: Array, count: int) -> tuple[Array, Array]:
     stride = len(values) // count
     heads = np.arange(count) * stride
     if not (values[heads] == stride - 1).all():
-        at, plain = 0, memoryview(np.ascontiguousarray(values, np.int64))
+        at, plain = 0, np.ascontiguousarray(values, np.int64).data
         for i in range(count):
             if at >= len(plain) or plain[at] < 0:
                 raise ValueError("the lengths of its lists do not add up")

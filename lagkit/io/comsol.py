@@ -55,6 +55,8 @@ def read(files: list[Path], options: Options) -> Rows:
     *labels, names[0] = (
         re.split(r"\s*[,;]\s*|\s+", names[0], maxsplit=leading) if leading else names[:1]
     )
+    if len(labels) < leading:
+        raise ValueError(f"its first row has {width:,} values, more than its header names")
     values = table(body, width, range(width))
     del body
 
@@ -80,7 +82,7 @@ def read(files: list[Path], options: Options) -> Rows:
     if rows.time is None:
         rows.time, rows.time_unit = np.tile(times, len(values)), unit
     if rows.ids is None:
-        indexed = leading > 0 and "index" in labels[0].lower()
+        indexed = any("index" in label.lower() for label in labels[:1])
         ids = whole_if_possible(values[:, 0]) if indexed else np.arange(1, len(values) + 1)
         rows.ids = np.repeat(ids, len(times))
     for comment in comments:

@@ -66,6 +66,10 @@ def _rows(particles: Any, path: Path) -> Rows:
     frames = np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
     raw, scales = np.concatenate([track.particles for track in tracks]), particles.scales
 
+    # Where a file of the set is cut short, the library gives zeros and no error.
+    if (raw[frames == frames.max()] == np.zeros((), raw.dtype)).any():
+        raise ValueError("particles of its last frame are blank")
+
     def scaled(values: np.ndarray, scale: Any) -> np.ndarray:
         return values.astype(float) * scale.slope + scale.offset
 

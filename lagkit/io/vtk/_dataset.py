@@ -120,7 +120,7 @@ def merged(pieces: Sequence[Dataset]) -> Dataset:
     """The pieces of a data set as one, with the arrays that all of them have."""
     if len({piece.kind for piece in pieces}) != 1:
         raise ValueError("its pieces are missing, or of different kinds")
-    full = [p for p in pieces if (math.prod(p.shape) if p.extent else np.size(p.points))]
+    full = [p for p in pieces if (math.prod(p.shape) if p.extent else np.asarray(p.points).size)]
     if len(full) < 2:
         return (full or pieces)[0]
     first = full[0]

@@ -98,6 +98,7 @@ class _Reader:
         is_text = kind in ("string", "utf8_string")
         if (self.binary or is_text) and not line_read:
             self.line()
+        values: Array
         if is_text:
             self._skip_strings(count)
             values, width = np.empty(0), 0

@@ -98,7 +98,7 @@ class Document:
             header = order + ("u8" if self.root.get("header_type") == "UInt64" else "u4")
             stream = self._stream(element, layout, text)
             raw = unpack(stream, rows * width * dtype.itemsize, header, self.root.get("compressor"))
-            values = np.frombuffer(raw, dtype.newbyteorder(order)).astype(dtype)
+            values = np.frombuffer(raw, order + dtype.str[1:]).astype(dtype)
         return values if width == 1 else values.reshape(rows, width)
 
     def _stream(self, element: Element, layout: str, text: bytes) -> Stream:
