@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import io as io
+from . import reactors as reactors
 from .analysis import Analysis as Analysis
 from .analysis import Settings as Settings
 from .analysis import analyze as analyze

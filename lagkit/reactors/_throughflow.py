@@ -1,0 +1,74 @@
+"""Telling data that flows through from a closed vessel whose tracks are merely broken."""
+
+import numpy as np
+
+from .._display import percent
+from .._frozen import Array
+from ..tracks import Tracks
+
+_SAMPLE = 50_000
+_FEWEST = 20  # tracks that end early
+_SPOT = 0.2  # of the occupied cells: an inlet or outlet is no larger
+_APART = 0.35  # of the vessel: nearer, and it may be a shadow that hides tracks for a moment
+_REMEDY = (
+    "A closed analysis treats the vessel as sealed, so its mixing and residence times do not "
+    "apply. Use lagkit.reactors.open_system with an inlet and an outlet."
+)
+
+
+def flows_through(tracks: Tracks) -> str | None:
+    """A warning if the tracks plainly enter in one place and leave in another; else None.
+
+    Broken tracks end and begin in the same places, and a spot where tracks are lost has no inlet
+    to match it, so neither is taken for a flow through the vessel.
+    """
+    first, last = tracks.offsets[:-1], tracks.offsets[1:] - 1
+    early = tracks.time[last] < tracks.times[-1] - 0.5 * tracks.clock.step
+    if early.sum() < max(_FEWEST, 0.05 * len(tracks)):
+        return None
+    vessel, show = tracks.vessel, tracks.units.show_point
+    extent = np.where(vessel.extent > 1e-3 * vessel.extent.max(), vessel.extent, np.inf)
+    rows = np.random.default_rng(0).integers(tracks.n_observations - 1, size=_SAMPLE)
+    sample, begins, ends = (tracks.positions[at].astype(float) for at in (rows, first, last))
+
+    # In a closed vessel the mean velocity is zero, whatever becomes of the tracks.
+    steps = (tracks.positions[rows + 1] - sample)[~np.isin(rows, last)]
+    path = np.linalg.norm(steps, axis=1).sum()
+    if len(steps) > _FEWEST and (drift := np.linalg.norm(steps.sum(0))) > 0.5 * path:
+        axis = int(np.abs(steps.sum(0)).argmax())
+        return (
+            f"The liquid flows through: {percent(drift / path)} of all motion is one way, towards "
+            f"{'+' if steps[:, axis].sum() > 0 else '−'}{'xyz'[axis]}. {_REMEDY}"
+        )
+
+    across = int(np.clip((len(tracks) / 20) ** (1 / tracks.dim), 5, 8))
+
+    def tally(points: Array) -> Array:
+        index = ((points - vessel.lower) / extent * across).astype(int).clip(0, across - 1)
+        return np.bincount(index @ across ** np.arange(tracks.dim), minlength=across**tracks.dim)
+
+    late = tracks.time[first] > tracks.times[0] + 0.5 * tracks.clock.step
+    most = max(1, int(_SPOT * np.count_nonzero(tally(sample))))
+    gone, outlet = _spot(tally(ends[early]), tally(begins[late]), most)
+    come, inlet = _spot(tally(begins), tally(ends), most)
+    present = tracks.n_observations * tracks.clock.step / tracks.clock.duration
+    if gone < max(_FEWEST, 0.1 * min(present, len(tracks))) or come < 0.5 * gone:
+        return None
+    index = np.indices((across,) * tracks.dim).reshape(tracks.dim, -1)[::-1].T
+    source, sink = (weights @ (index + 0.5) / across for weights in (inlet, outlet))
+    if np.linalg.norm(source - sink) < _APART:
+        return None
+    source, sink = (vessel.lower + place * vessel.extent for place in (source, sink))
+    return (
+        f"The liquid flows through: tracks begin near {show(source)} and end near {show(sink)}. "
+        + _REMEDY
+    )
+
+
+def _spot(gains: Array, losses: Array, most: int) -> tuple[float, Array]:
+    """The surplus beyond chance, if `most` cells hold the bulk of it, and each cell's share."""
+    surplus = np.maximum(gains - losses - 2 * np.sqrt(gains + losses), 0)
+    spot = np.where(surplus >= np.sort(surplus)[-most], surplus, 0)
+    if spot.sum() <= max(0.7 * surplus.sum(), 0.25 * (gains.sum() - losses.sum())):
+        return 0.0, spot
+    return float(spot.sum()), spot / spot.sum()
