@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from . import flows as flows
 from . import io as io
 from . import reactors as reactors
 from .analysis import Analysis as Analysis

@@ -1,0 +1,15 @@
+"""The standard flows on which methods for coherent sets are tried.
+
+Examples
+--------
+>>> import lagkit as lk
+>>> gyre = lk.flows.double_gyre()
+>>> operator = lk.operator_from_map(gyre.flow_map(), gyre.grid((32, 16)), lag=gyre.duration)
+>>> lk.flows.bickley_jet().tracks(100, frames=11).n_observations
+1100
+"""
+
+from ._flow import Flow
+from ._standard import abc, bickley_jet, double_gyre, rotating_double_gyre
+
+__all__ = ["Flow", "abc", "bickley_jet", "double_gyre", "rotating_double_gyre"]
