@@ -1,0 +1,5 @@
+"""The notebooks, what they call, and the report made of them. __init__.pyi lists the names."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,6 +10,7 @@ import click
 
 from .._version import __version__
 from ..errors import LagkitError, LagkitWarning
+from ._commands import COMMANDS
 from ._options import all_options, reading_options, settings_from
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -53,6 +54,10 @@ def analyze(path: tuple[str, ...], as_json: bool, **options: Any) -> None:
         echo_json(result.to_dict())
     else:
         click.echo(result)
+
+
+for command in COMMANDS:
+    cli.add_command(command)
 
 
 def echo_json(values: Any) -> None:

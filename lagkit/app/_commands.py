@@ -1,0 +1,70 @@
+"""The commands that need notebooks or a browser: report, lab and serve."""
+
+from typing import Any
+
+import click
+
+from ._options import all_options, settings_from
+
+geometry = click.option(
+    "--geometry", metavar="FILE.stl", help="Impellers and baffles, to draw in the 3D views."
+)
+browser = click.option("--browser/--no-browser", default=True, help="Open a browser (on).")
+
+
+@click.command()
+@click.argument("path", nargs=-1)
+@click.option("-o", "--output", metavar="DIR", required=True, help="The folder for the report.")
+@geometry
+@all_options
+def report(path: tuple[str, ...], output: str, geometry: str | None, **options: Any) -> None:
+    """Write DIR/report.html, which works offline. Without PATH, for the embedded tank."""
+    from .._display import Summary
+    from ..notebooks import write_report
+
+    written = write_report(
+        list(path) or None,
+        output,
+        settings_from(options),
+        geometry=geometry,
+        on_step=lambda step: click.echo(step, err=True),
+    )
+    results = written.results
+    lead = (*results["verdict"], *results["findings"])
+    click.echo(Summary("Findings", lead=lead).text())
+    for warning in results["warnings"]:
+        click.echo(f"Warning: {warning}", err=True)
+    click.echo(f"The report is {written.page}")
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", default="lagkit-notebooks")
+@click.option("--port", type=click.IntRange(1, 65535), help="The port on localhost.")
+@browser
+def lab(folder: str, port: int | None, browser: bool) -> None:
+    """Copy the notebooks to DIR, keeping any that are there, and open JupyterLab."""
+    from .._display import counted
+    from ..notebooks import copy_notebooks
+    from ._lab import open_lab
+
+    copied = counted(len(copy_notebooks(folder)), "notebook")
+    click.echo(f"Copied {copied} to {folder}. Any that were there are unchanged.", err=True)
+    raise SystemExit(open_lab(folder, port=port, browser=browser))
+
+
+@click.command()
+@click.argument("path", required=False)
+@click.option("--port", type=click.IntRange(0, 65535), help="The port (5006, or any if in use).")
+@browser
+@geometry
+@all_options
+def serve(
+    path: str | None, port: int | None, browser: bool, geometry: str | None, **options: Any
+) -> None:
+    """Start the dashboard, for this computer only. PATH and the settings fill in its form."""
+    from ._server import run_server
+
+    run_server(path, settings_from(options), geometry=geometry, port=port, browser=browser)
+
+
+COMMANDS = (report, lab, serve)

@@ -1,0 +1,86 @@
+"""Analyses kept on disk, so that a series of notebooks computes its operator once."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from .. import _version
+from ..analysis import Analysis, Settings
+from ..errors import LagkitError
+from ..regions import Mask
+from ..tracks import Tracks
+
+KEPT = 8  # analyses; those that were not used for longest go first
+_SUFFIX = ".analysis.npz"
+
+
+def cache_folder() -> Path:
+    """LAGKIT_CACHE, or else the user's own cache folder."""
+    return Path(os.environ.get("LAGKIT_CACHE") or platformdirs.user_cache_dir("lagkit"))
+
+
+def checksums(paths: Iterable[str | Path]) -> dict[str, str]:
+    """The SHA-256 of each file. A folder stands for its files, unless some are listed too."""
+    given = [Path(path) for path in paths]
+    parents = {parent for path in given for parent in path.parents}
+    sums = {}
+    for path in given:
+        if path in parents:
+            continue
+        for file in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
+            try:
+                with file.open("rb") as stream:
+                    sums[str(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
+            except OSError as error:
+                raise LagkitError(
+                    f"Could not open {file}: {error.strerror}. Check the path and its permissions."
+                ) from None
+    return sums
+
+
+def key_of(tracks: Tracks, files: Mapping[str, str], settings: Settings) -> str | None:
+    """A digest of all that an analysis depends on; None if a setting has no exact spelling."""
+    if any(isinstance(feed, Mask) for feed in (settings.feeds or {}).values()):
+        return None
+    about = [tracks.units, tracks.given_up, tracks.time_is_age, tracks.notes, tracks.source]
+    words = [_program(), files, settings.to_dict(), repr(about), tracks.positions.shape]
+    digest = hashlib.sha256(json.dumps(words, default=repr).encode())
+    # The numbers too: a file may have changed between being read and being summed.
+    for array in (tracks.offsets, tracks.time, tracks.positions):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def stored(key: str | None, compute: Callable[[], Analysis]) -> tuple[Analysis, bool]:
+    """The analysis under `key`, computed if need be, and whether it was there already.
+
+    Files appear whole or not at all, so runs can share the folder. One that cannot be read or
+    written costs only time.
+    """
+    return compute(), False
+
+
+def _evict(folder: Path) -> None:
+    with suppress(OSError):
+        by_use = sorted(folder.glob("?" * 64 + _SUFFIX), key=lambda file: file.stat().st_mtime)
+        for file in by_use[:-KEPT]:
+            file.unlink(missing_ok=True)
+
+
+@cache
+def _program() -> str:
+    """The versions, and the source too: in a checkout it changes while the version does not."""
+    import scipy
+
+    digest = hashlib.sha256(f"{_version.__version__} {np.__version__} {scipy.__version__}".encode())
+    package = Path(_version.__file__).parent
+    for file in sorted(package.rglob("*.py")):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,175 @@
+"""The report's page and results.json. This runs in the report's kernel, where the analysis is."""
+
+import json
+import math
+import platform
+import re
+from dataclasses import fields
+from datetime import datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import nbformat
+
+from .. import datasets, widgets
+from .._display import counted
+from .._version import __version__
+from ..analysis import Analysis
+from . import _cache, _tables
+from ._copy import FOLDER
+from ._publish import NOTEBOOKS, PAGE, RESULTS, listing
+from ._sections import section_of
+from ._study import EMBEDDED, Study, share_study, shared_study
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "k3d", "holoviews", "papermill")
+_FILES_SHOWN = 12
+_LONG_NUMBER = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
+
+
+class Headline(NamedTuple):
+    """One large number at the top of the page."""
+
+    label: str
+    value: str
+    detail: str
+
+
+def begin(figures: str, parameters: dict[str, Any]) -> None:
+    """Prepare this kernel for a report's notebooks."""
+    widgets.display_offline(figures)
+    share_study(parameters)
+
+
+def finish(stage: str, notebooks: list[str]) -> None:
+    """Write the page and results.json, from the executed notebooks in `stage`."""
+    folder, study = Path(stage), shared_study()
+    result, record = study.result, _record(study)
+    record["files"] = listing(folder)
+    sections = [
+        section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
+        for name in notebooks
+    ]
+    picture = widgets.compartments_view(result).with_geometry(study.geometry)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(FOLDER / "page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    page = templates.get_template(PAGE).render(
+        name=_name(study),
+        embedded=study.path is None,
+        about=_about(result),
+        result=result,
+        headlines=headlines(result),
+        picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
+        colours=widgets.compartment_colours(result.sets),
+        compartments=_tables.compartment_rows(result),
+        feeds=_tables.feed_rows(result),
+        sections=sections,
+        settings=_every_setting(study),
+        toml=result.settings.to_toml(),
+        record=record,
+        files_shown=_FILES_SHOWN,
+        assets=widgets.page_assets(scenes=result.operator.grid.dim == 3),
+    )
+    # A file's name need not be valid Unicode.
+    (folder / PAGE).write_text(page, encoding="utf-8", errors="replace")
+    results = json.dumps({**result.to_dict(), "report": record}, indent=1, allow_nan=False)
+    (folder / RESULTS).write_text(results, encoding="utf-8")
+
+
+def headlines(result: Analysis) -> list[Headline]:
+    """The mixing time, the slowest exchange and the compartments."""
+
+    def timed(label: str, time: float, detail: str) -> Headline:
+        value, _, turns = result.units.show_time(time).partition(" (")
+        return Headline(label, value, f"{turns[:-1]}, {detail}" if turns else detail)
+
+    lines = []
+    apart = "parts of the vessel exchange nothing"
+    if result.mixing:
+        name, feed = max(result.mixing.items(), key=lambda it: (not it[1].mixed, it[1].steps))
+        which = f"from the {'slowest ' * (len(result.mixing) > 1)}feed, {name}"
+        if feed.mixed:
+            lines.append(timed("Mixing time", feed.time, which))
+        elif feed.steps == math.inf:
+            lines.append(Headline("Mixing time", "never", which))
+        else:
+            limit = timed("Mixing time", feed.times[-1], f"not yet mixed {which}")
+            lines.append(limit._replace(value=f"over {limit.value}"))
+    if math.isfinite(result.relaxation_time):
+        lines.append(timed("Slowest exchange", result.relaxation_time, "to fade to a third"))
+    elif result.relaxation_time == math.inf:
+        lines.append(Headline("Slowest exchange", "none", apart))
+    names = result.sets.names
+    detail = ", ".join(names[:5]) + ", …" * (len(names) > 5) or "no region stands out"
+    if result.operator.diagnostics.disconnected:
+        detail += ", in the largest part"
+    return [*lines, Headline("Compartments", str(len(names) or "none"), detail)]
+
+
+def _name(study: Study) -> str:
+    source = study.tracks.source
+    if source is None:
+        return EMBEDDED.capitalize()
+    if isinstance(study.path, str):
+        return Path(study.path).absolute().name
+    return f"{Path(source.files[0]).name} and {counted(len(source.files) - 1, 'more file')}"
+
+
+def _about(result: Analysis) -> list[str]:
+    data, units = result.data, result.units
+    first, last = data["time_range"]
+    tracks = f"{counted(data['tracks'], 'track')} over {units.show_time(last - first)}"
+    return [tracks, *([f"{units.rpm:g} rpm"] if units.rpm else [])]
+
+
+def _every_setting(study: Study) -> list[tuple[str, list[str], str]]:
+    """Each setting that has a value: its name, its lines of text, and where it came from."""
+    result, rows = study.result, []
+    given, used = study.settings.to_dict(), result.settings.to_dict()
+    for field in fields(result.settings):
+        name = field.name
+        if name not in used and name not in result.reasons:
+            continue
+        value = used.get(name, "none")
+        parts = value.items() if isinstance(value, dict) else [("", value)]
+        lines = [f"{key} = " * bool(key) + _spelt(part) for key, part in parts]
+        if name in result.reasons:
+            origin = result.reasons[name]
+        elif name not in given:
+            origin = "Default." if name == "starts" else "From the data."
+        elif given[name] == field.default:
+            origin = "Default."
+        else:
+            origin = "Given." if given[name] == value else f"Given as {_spelt(given[name])}."
+        rows.append((name, lines or ["none"], origin))
+    return rows
+
+
+def _spelt(value: Any) -> str:
+    """A setting to six figures; the TOML has them all."""
+    if isinstance(value, list):
+        return ", ".join(map(_spelt, value))
+    if isinstance(value, str):
+        return _LONG_NUMBER.sub(lambda number: _spelt(float(number[0])), value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower()
+
+
+def _record(study: Study) -> dict[str, Any]:
+    sums = study.checksums
+    if study.path is None:
+        file = Path(datasets.__file__).with_name("stirred_tank.npz")
+        sums = {"lagkit/datasets/stirred_tank.npz": _cache.checksums([file])[str(file)]}
+    versions = {"lagkit": __version__, "Python": platform.python_version()}
+    return {
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "path": study.path,
+        "sha256": sums,
+        "settings_given": study.settings.to_dict(),
+        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+        "platform": f"{platform.system()} {platform.machine()}",
+    }

@@ -1,0 +1,95 @@
+"""An executed notebook as a section of the report: its prose and outputs, without its code.
+
+A cell's tags say how it is shown:
+
+- "notebook-only" leaves it out;
+- "reading" is a note on the figure above it, and goes if there is no figure;
+- "method" and "advice" fold it away, under its first heading.
+"""
+
+import html
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from latex2mathml.converter import convert
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+_HEADING = re.compile(r"\A\s*#+ +(.+)")
+
+
+@dataclass(frozen=True)
+class Section:
+    """A title in plain text, and a body in HTML."""
+
+    anchor: str
+    title: str
+    body: str
+
+
+def section_of(notebook: Any, name: str) -> Section:
+    """`name` is the title, unless the notebook begins with one."""
+    title, parts, drawn = "", [], False
+    for cell in notebook.cells:
+        tags = cell.metadata.get("tags", ())
+        if "notebook-only" in tags:
+            continue
+        if cell.cell_type == "code":
+            shown = "".join(map(_output, cell.outputs))
+            drawn = "<figure" in shown or "<img" in shown
+            parts.append(f'<div class="output">{shown}</div>' * bool(shown))
+        elif cell.cell_type == "markdown":
+            heading, rest = _split(cell.source)
+            if not title and cell.source.lstrip().startswith("# "):
+                title = heading
+                parts.append(markdown(rest))
+            elif "method" in tags or "advice" in tags:
+                summary = _markdown().renderInline(heading or "More")
+                parts.append(f"<details><summary>{summary}</summary>{markdown(rest)}</details>")
+            elif "reading" in tags:
+                parts.append(f'<div class="reading">{markdown(cell.source)}</div>' * drawn)
+            else:
+                parts.append(markdown(cell.source))
+    return Section("s-" + re.sub(r"\W+", "-", name), title or name, "".join(parts))
+
+
+def markdown(text: str) -> str:
+    """HTML with formulas as MathML, which browsers draw without a script, and headings lowered."""
+    tokens = _markdown().parse(text)
+    for token in tokens:
+        if token.type in ("heading_open", "heading_close"):
+            token.tag = f"h{min(int(token.tag[1]) + 2, 6)}"
+    return str(_markdown().renderer.render(tokens, _markdown().options, {}))
+
+
+@cache
+def _markdown() -> Any:
+    parser = MarkdownIt("commonmark", {"html": False}).enable("table")
+    return parser.use(dollarmath_plugin, renderer=_formula, allow_space=False, allow_digits=False)
+
+
+def _formula(latex: str, options: dict[str, Any]) -> str:
+    return str(convert(latex, display="block" if options["display_mode"] else "inline"))
+
+
+def _split(source: str) -> tuple[str, str]:
+    found = _HEADING.match(source)
+    return (found[1].strip(), source[found.end() :]) if found else ("", source)
+
+
+def _output(output: Any) -> str:
+    if output.output_type == "stream":
+        if output.name == "stdout":
+            return f"<pre>{html.escape(output.text)}</pre>"
+        warnings = dict.fromkeys(re.findall(r"LagkitWarning: (.*)", output.text))
+        return "".join(f'<p class="lagkit-note">{html.escape(text)}</p>' for text in warnings)
+    data = output.get("data", {})
+    if "text/html" in data:
+        return str(data["text/html"])
+    if "image/png" in data:
+        return f'<img alt="Figure" src="data:image/png;base64,{html.escape(data["image/png"])}">'
+    if "text/markdown" in data:
+        return markdown(data["text/markdown"])
+    return f"<pre>{html.escape(data['text/plain'])}</pre>" if "text/plain" in data else ""

@@ -1,0 +1,131 @@
+"""What a notebook works on: its data, its settings, and the one analysis of them."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+from ..analysis import Analysis, Settings, analyze
+from ..analysis._pipeline import prepare
+from ..datasets import stirred_tank
+from ..errors import LagkitError, one_of
+from ..tracks import Tracks
+from ..widgets._geometry import as_shapes
+from . import _cache
+from ._intervals import Intervals, interval_spectra
+from ._parameters import read_parameters
+
+EMBEDDED = "the embedded stirred tank"
+_PARAMETERS = ("path", "config", "geometry", *(field.name for field in fields(Settings)))
+_ALIASES = ("feed", "to")
+
+# In a report's kernel, the study that all its notebooks share. Elsewhere data is read afresh.
+_shared: "tuple[dict[str, Any], Study] | None" = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Data and settings. The tracks are read, and analysed, when they are first asked for.
+
+    Attributes
+    ----------
+    path : anything that `read_tracks` takes, or None for the embedded tank.
+    geometry : the shapes for `Figure.with_geometry`.
+    """
+
+    path: Any
+    settings: Settings
+    geometry: tuple[Any, ...] = ()
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        """The tracks as the analysis sees them."""
+        return prepare(stirred_tank() if self.path is None else self.path, self.settings)
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        """The SHA-256 of each file that was read."""
+        source = self.tracks.source
+        return _cache.checksums(source.files if source else ())
+
+    @property
+    def result(self) -> Analysis:
+        """What `lk.analyze` gives. It is kept on disk until the data or a setting changes."""
+        return self._analysis[0]
+
+    @property
+    def reused(self) -> bool:
+        """Whether `result` came from an earlier run."""
+        return self._analysis[1]
+
+    def intervals(self, *, most: int = 10) -> Intervals:
+        """The `spectra` of at most `most` parts of the record, and a `remark` on them."""
+        return interval_spectra(self.result, self.tracks, most)
+
+    @cached_property
+    def _analysis(self) -> tuple[Analysis, bool]:
+        def compute() -> Analysis:
+            # The tracks have their time step already, and must not be scaled by it again.
+            result = analyze(self.tracks, self.settings, dt=None)
+            return replace(result, settings=result.settings.replace(dt=self.settings.dt))
+
+        key = _cache.key_of(self.tracks, self.checksums, self.settings)
+        result, reused = _cache.stored(key, compute)
+        return replace(result, tracks=self.tracks), reused
+
+    def __repr__(self) -> str:
+        return f"Study({EMBEDDED if self.path is None else repr(self.path)}, {self.settings})"
+
+
+def open_study(
+    namespace: Mapping[str, Any],
+    *,
+    also: tuple[str, ...] = (),
+    presets: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Study:
+    """The study that a notebook's parameters describe. A misspelt parameter is refused.
+
+    The parameters are `path`, `config`, `geometry` and every setting. One that is None is not
+    given. The others overrule the `config` file, which overrules a preset.
+
+    Parameters
+    ----------
+    namespace : the notebook's ``globals()``.
+    also : further parameters, which the notebook uses itself.
+    presets : settings by name, of which the parameter `preset` picks one.
+    """
+    known = (*_PARAMETERS, *_ALIASES, *also, *(["preset"] if presets else []))
+    given = {k: v for k, v in read_parameters(namespace, known).items() if k not in also}
+    if _shared is not None and given == _shared[0]:
+        return _shared[1]
+    preset = presets[one_of(given.pop("preset", None), "preset", presets)] if presets else {}
+    return _study_of(given, preset)
+
+
+def share_study(parameters: dict[str, Any]) -> None:
+    """From now on, notebooks with these parameters get the same study, with the same tracks."""
+    global _shared
+    _shared = parameters, _study_of(parameters, {})
+
+
+def shared_study() -> Study:
+    """The study of `share_study`."""
+    assert _shared is not None
+    return _shared[1]
+
+
+def _study_of(given: Mapping[str, Any], preset: Mapping[str, Any]) -> Study:
+    given = dict(given)
+    path, config, geometry = (given.pop(name, None) for name in ("path", "config", "geometry"))
+    for name, value in (("path", path), ("config", config)):
+        if isinstance(value, int | float):  # papermill's -p makes a number of a folder "2024"
+            raise LagkitError(f"The {name} is the number {value}. Give text; in papermill, use -r.")
+    settings = Settings.from_dict(preset)
+    if config is not None:
+        loaded, standard = Settings.load(os.fspath(config)), Settings()
+        values = {field.name: getattr(loaded, field.name) for field in fields(Settings)}
+        settings = settings.replace(
+            **{name: value for name, value in values.items() if value != getattr(standard, name)}
+        )
+    return Study(path, settings.replace(**given), tuple(as_shapes(geometry)))
