@@ -1,3 +1,4 @@
+from . import checks as checks
 from . import datasets as datasets
 from . import flows as flows
 from . import io as io

@@ -21,6 +21,11 @@ class Summary:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     lead: Sequence[str] = ()
+    checks: Sequence[str] = ()
+
+    @property
+    def _remarks(self) -> dict[str, Sequence[str]]:
+        return {"Checks": self.checks, "Warnings": self.warnings, "Notes": self.notes}
 
     def text(self) -> str:
         lines = [self.title]
@@ -33,14 +38,14 @@ class Summary:
         for caption, columns in self.tables.items():
             lines += ["", caption] if caption else [""]
             lines += _aligned(columns)
-        for heading, remarks in (("Warnings", self.warnings), ("Notes", self.notes)):
+        for heading, remarks in self._remarks.items():
             if remarks:
                 lines += ["", heading, *(_wrapped(remark, "  - ") for remark in remarks)]
         return "\n".join(lines)
 
     def html(self) -> str:
         parts = [f"<p><strong>{html.escape(self.title)}</strong></p>"]
-        parts += [f"<p>{html.escape(line)}</p>" for line in self.lead]
+        parts += [f"<p>{html.escape(line)}</p>" for line in self.lead if line]
         rows = (
             _cell("th", name, "left") + _cell("td", value, "left")
             for name, value in self.facts.items()
@@ -56,7 +61,7 @@ class Summary:
                 f"<p><strong>{html.escape(caption)}</strong></p>" * bool(caption),
                 _table(rows),
             ]
-        for heading, remarks in (("Warnings", self.warnings), ("Notes", self.notes)):
+        for heading, remarks in self._remarks.items():
             if remarks:
                 items = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
                 parts.append(f"<p><strong>{heading}</strong></p><ul>{items}</ul>")

@@ -31,6 +31,8 @@ class Mixing(Result):
     curve : the share of the boxes within the tolerance, at steps 0, 1, ...
     amounts : (n,) how the feed was spread over the boxes at the start; sums to 1.
     region : the feed, where it was given as one.
+    step_time : the time that one step stands for: the lag, unless `analyze` corrected it by what
+        the tracks did.
     """
 
     steps: float
@@ -38,6 +40,7 @@ class Mixing(Result):
     amounts: Array
     region: Region | None
     operator: Operator
+    step_time: float
     tolerance: float = 0.05
     share: float = 0.95
 
@@ -49,12 +52,12 @@ class Mixing(Result):
     @property
     def time(self) -> float:
         """The mixing time in the data's unit of time."""
-        return self.steps * self.operator.lag
+        return self.steps * self.step_time
 
     @property
     def times(self) -> Array:
         """The time of each point of `curve`."""
-        return np.arange(len(self.curve)) * self.operator.lag
+        return np.arange(len(self.curve)) * self.step_time
 
     @property
     def centre(self) -> Array:
@@ -166,7 +169,7 @@ def mixing_times(
         reached = np.flatnonzero(curve >= share)
         steps = math.inf if never else int(reached[0]) if len(reached) else math.nan
         region = None if _is_amounts(pooled, feed) else as_region(feed)
-        results[name] = Mixing(steps, curve, start, region, pooled, tolerance, share)
+        results[name] = Mixing(steps, curve, start, region, pooled, pooled.lag, tolerance, share)
     return results
 
 

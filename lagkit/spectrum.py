@@ -236,6 +236,14 @@ def timescales(eigenvalues: Any, lag: float) -> Array:
         return np.where(moduli < 1 - 1e-11, -lag / np.log(moduli) + 0.0, np.inf)
 
 
+def noise_floor(operator: Operator) -> float:
+    """The eigenvalue below which a mode may be counting noise.
+
+    Counting alone gives a well-mixed tank eigenvalues up to about 2 / √(pairs in a box).
+    """
+    return float(np.clip(3 / np.sqrt(np.median(operator.occupancy).clip(1)), 0.25, 0.8))
+
+
 def require_vectors(spectrum: _Leading, k: Any) -> int:
     """`k` as a number of sets that `spectrum` can give."""
     k = whole(k, "number of sets")

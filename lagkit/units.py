@@ -193,6 +193,13 @@ class Units:
             text += f" ({turns} rotation{'s' * (turns != '1')})"
         return text
 
+    def show_span(self, low: float, high: float) -> str:
+        """A range of durations: "7.2 to 8.6 s"."""
+        factor, unit = self.time_scale()
+        if high == math.inf:
+            return f"{figures(low * factor)} {unit} or more"
+        return f"{figures(low * factor)} to {figures(high * factor)} {unit}"
+
     def show_volume(self, value: float, dim: int) -> str:
         """A volume: "0.574 L"."""
         factor, unit = self.volume_scale(dim)

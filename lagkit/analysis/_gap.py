@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._frozen import Array
-from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum
+from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum, noise_floor
 from ..transfer import Operator
 
 _NONE = "so there are no distinct compartments."
@@ -16,9 +16,7 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
     values = np.delete(spectrum.values, [j for j in spectrum.trapped if j > 0])
     if len(spectrum.values) == len(operator):  # every box may be a compartment of its own
         values = np.append(values, 0.0)
-    # Counting alone gives a well-mixed tank values up to about 2 / √(pairs in a box).
-    noise = float(np.clip(3 / np.sqrt(np.median(operator.occupancy)), 0.25, 0.8))
-    slow = int(np.count_nonzero(values[:-1] > noise))
+    slow = int(np.count_nonzero(values[:-1] > noise_floor(operator)))
     if slow < 2:
         return 0, f"No part keeps its contents for even one lag, {_NONE}"
     gaps = -np.diff(values)[1:]

@@ -13,7 +13,12 @@ from ._result import Analysis
 def as_json(result: Analysis) -> dict[str, Any]:
     """See `Analysis.to_dict`."""
     operator, sets, model, stay = result.operator, result.sets, result.model, result.residence
-    found = operator.diagnostics
+    found, bars = operator.diagnostics, result.intervals
+
+    def interval(name: str, index: Any = ...) -> Any:
+        both = getattr(bars, name, None)
+        return both if both is None or index is ... else both[index]
+
     values = {
         "version": __version__,
         "data": result.data,
@@ -31,8 +36,12 @@ def as_json(result: Analysis) -> dict[str, Any]:
         "components": found.parts,
         "eigenvalues": result.spectrum.values[:12],
         **({"singular_values": result.singular.values[:12]} if result.singular else {}),
+        "eigenvalue_intervals": interval("eigenvalues", slice(12)),
         "gap_candidates": (result.singular or result.spectrum).candidates,
         "relaxation_time": result.relaxation_time,
+        "relaxation_time_interval": interval("relaxation_time"),
+        "tracked_relaxation_time": result.tracked.time if result.tracked else None,
+        "step_time": result.step_time,
         "relaxation_time_source": result.relaxation_source,
         "box_model_relaxation_time": result.model_relaxation_time,
         "compartment_model_relaxation_time": model.relaxation_time,
@@ -45,6 +54,7 @@ def as_json(result: Analysis) -> dict[str, Any]:
                 "invariance": sets.invariance[k],
                 "residence_steps": stay.mean_steps[k],
                 "residence_time": stay.mean_time[k],
+                "residence_time_interval": interval("residence_time", k),
             }
             for k, name in enumerate(sets.names)
         ],
@@ -53,15 +63,23 @@ def as_json(result: Analysis) -> dict[str, Any]:
         "transition_matrix": model.transition_matrix,
         "flow_rates": model.flow_rates,
         "balanced_flow_rates": model.balanced_flow_rates,
+        "transition_matrix_intervals": interval("transition_matrix"),
+        "flow_rate_intervals": interval("flow_rates"),
+        "balanced_flow_rate_intervals": interval("balanced_flow_rates"),
         "mixing": {
             name: {
                 "steps": mixing.steps,
                 "time": mixing.time,
+                "interval": interval("mixing_time", name) if mixing.mixed else None,
                 "outcome": mixing.outcome,
                 "centre": mixing.centre,
             }
             for name, mixing in result.mixing.items()
         },
+        "checks": [
+            {"name": c.name, "passed": c.passed, "detail": c.detail, "remedy": c.remedy}
+            for c in result.checks
+        ],
         "warnings": result.warnings,
         "notes": result.notes,
     }

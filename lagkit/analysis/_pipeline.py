@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._display import counted
 from .._frozen import Array
 from ..compartments import Compartments, find_sets
 from ..counts import Counts, Diffusion, count_transitions, require_frames, resolve_diffusion
@@ -32,6 +33,7 @@ from . import _choose
 from ._gap import choose_sets
 from ._result import Analysis
 from ._settings import AUTO, DECLARED, READING, Settings
+from ._validate import validated
 
 VALUES = 12
 
@@ -89,7 +91,7 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
     sets = compartments_of(singular or spectrum, k, settings.threshold)
     criterion = {name: getattr(settings, name) for name in ("tolerance", "share", "max_steps")}
     relaxation = math.nan if modes is None else modes.relaxation_time
-    warnings = [*operator.warnings, *_unit_warnings(tracks)]
+    warnings = [*operator.warnings, *_unit_warnings(tracks), *_sampling_warnings(tracks, operator)]
     warnings += [n.removeprefix("Warning: ") for n in tracks.notes if n.startswith("Warning: ")]
     if modes is None:
         warnings.append(
@@ -114,7 +116,7 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
         notes=(*(n for n in tracks.notes if not n.startswith("Warning: ")), *operator.notes),
         tracks=tracks,
     )
-    return result
+    return validated(result, tracks, modes, correct=settings.lag is None) if modes else result
 
 
 def prepare(source: Any, settings: Settings) -> Tracks:
@@ -221,5 +223,25 @@ def _unit_warnings(tracks: Tracks) -> list[str]:
         return [
             "The stirrer speed could not be used, because the data's unit of time is not known. "
             "Give time_unit= (--time-unit), and dt= (--dt) if the data counts frames."
+        ]
+    return []
+
+
+def _sampling_warnings(tracks: Tracks, operator: Operator) -> list[str]:
+    if operator.diagnostics.disconnected:
+        return []
+    pairs, dim = operator.diagnostics.pairs, np.count_nonzero(np.ptp(operator.centres, axis=0))
+    typical = float(np.median(operator.occupancy))
+    # Ten boxes along each axis are the least that show a vessel's structure.
+    if pairs < _choose.FEWEST_PAIRS_A_BOX * 10 ** max(dim, 1) or len(tracks) < 100:
+        return [
+            f"There are too few tracers for boxes: {counted(len(tracks), 'track')} give "
+            f"{counted(pairs, 'pair')}. Seed more, record for longer, or use the method for sparse "
+            "data, method='network' (--method network)."
+        ]
+    if typical < 10 and (operator.diffusion is None or typical < 3):
+        return [
+            f"There are too few tracers for boxes this small: a typical box has "
+            f"{counted(int(typical), 'pair')}, so the model is noisy. Use larger boxes, or seed more."
         ]
     return []

@@ -1,12 +1,15 @@
 """The result of an analysis."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .._display import Summary, to_frame
 from .._frozen import Result
+from ..checks import Check, Intervals, Relaxation
 from ..compartments import Compartments, find_sets
+from ..errors import LagkitError, one_of
 from ..markov import MarkovModel, markov_model
 from ..mixing import Mixing
 from ..residence import ResidenceTimes, residence_times
@@ -15,6 +18,9 @@ from ..tracks import Tracks
 from ..transfer import Operator
 from ..units import Units
 from ._settings import Settings
+
+_ABOUT_SETS = ("Chapman-Kolmogorov", "residence curves", "stability")
+_OF_SETS = ("transition_matrix", "flow_rates", "balanced_flow_rates", "residence_time")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +37,8 @@ class Analysis(Result):
     relaxation_time : the time in which the slowest unevenness fades by the factor e.
     relaxation_source : what gave it.
     model_relaxation_time : the box model's own, −lag / ln|λ₂| of P.
+    tracked : the relaxation as the tracks show it, where it was measured.
+    checks, intervals : empty and None if the checks were skipped.
     tracks : None in a result that was loaded from a file.
     """
 
@@ -47,6 +55,9 @@ class Analysis(Result):
     relaxation_time: float
     relaxation_source: str
     model_relaxation_time: float
+    tracked: Relaxation | None = None
+    checks: tuple[Check, ...] = ()
+    intervals: Intervals | None = None
     data_warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     tracks: Tracks | None = None
@@ -62,13 +73,28 @@ class Analysis(Result):
         return self.operator.lag
 
     @property
+    def step_time(self) -> float:
+        """The time that one step of dye stands for: the lag, corrected by the tracks if it was chosen."""
+        ratio = (
+            self.relaxation_time / self.model_relaxation_time if self.model_relaxation_time else 1
+        )
+        return self.lag * (ratio if 0 < ratio < math.inf else 1)
+
+    def check(self, name: str) -> Check:
+        """One of `checks`, by its name."""
+        if not self.checks:
+            raise LagkitError("This analysis has no checks. Run it with checks=True.")
+        by_name = {check.name: check for check in self.checks}
+        return by_name[one_of(name, "check", by_name)]
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What limits the meaning of the results."""
         unmixed = [
             f"The feed {name!r} is {mixing.outcome}. The tank may never mix; to look further, "
             "raise max_steps= (--max-steps)."
             for name, mixing in self.mixing.items()
-            if not mixing.mixed and not self.operator.diagnostics.disconnected
+            if math.isnan(mixing.steps)
         ]
         spectrum = self.singular or self.spectrum
         found = (*self.data_warnings, *spectrum.warnings, *self.sets.warnings, *unmixed)
@@ -84,12 +110,15 @@ class Analysis(Result):
     @property
     def verdict(self) -> tuple[str, ...]:
         """What can be trusted, what cannot, and what would help, as a few plain sentences."""
-        from ._words import verdict
+        from ._verdict import verdict
 
         return verdict(self)
 
     def with_sets(self, *, k: int | None = None, threshold: float | None = None) -> "Analysis":
-        """The same analysis with another number of sets or another cut, without solving again."""
+        """The same analysis with another number of sets or another cut, without solving again.
+
+        The checks and error bars that belong to the old sets are left out.
+        """
         settings = self.settings.replace(
             sets=k or self.settings.sets or 2,
             threshold=self.settings.threshold if threshold is None else threshold,
@@ -99,6 +128,8 @@ class Analysis(Result):
             self,
             settings=settings,
             reasons={name: why for name, why in self.reasons.items() if name != "sets"},
+            checks=tuple(check for check in self.checks if check.name not in _ABOUT_SETS),
+            intervals=self.intervals and replace(self.intervals, **dict.fromkeys(_OF_SETS)),
             sets=sets,
             model=markov_model(self.operator, sets, liquid_volume=settings.liquid_volume),
             residence=residence_times(self.operator, sets),

@@ -5,18 +5,20 @@ from typing import Any
 
 from .._display import Summary, counted, percent
 from ..counts import describe_diffusion
+from ..markov import VOLUMES
 from ._result import Analysis
 
 
 def findings(result: Analysis) -> tuple[str, ...]:
     """See `Analysis.findings`."""
     units, sets, show = result.units, result.sets, result.units.show_time
-    lines = []
+    lines, bars = [], result.intervals
     if result.relaxation_time == math.inf:
         lines.append("The vessel as a whole never mixes.")
     elif math.isfinite(result.relaxation_time):
         lines.append(
-            f"The slowest unevenness fades to a third (1/e) in {show(result.relaxation_time)}."
+            f"The slowest unevenness fades to 37 % (1/e) in {show(result.relaxation_time)}"
+            + (f", with 95 % confidence {units.show_span(*bars.relaxation_time)}." if bars else ".")
         )
     if len(sets):
         k = int(result.residence.mean_time.argmax())
@@ -44,11 +46,6 @@ def findings(result: Analysis) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def verdict(result: Analysis) -> tuple[str, ...]:
-    """See `Analysis.verdict`."""
-    return ("The model was not checked against the tracks.",)
-
-
 def compartment_table(result: Analysis) -> dict[str, Any]:
     """One row a compartment, in the units that people read."""
     columns = result.sets._columns()
@@ -56,6 +53,10 @@ def compartment_table(result: Analysis) -> dict[str, Any]:
     columns[f"volume [{unit}]"] = result.model.volumes[:-1] * factor
     factor, unit = result.units.time_scale()
     columns[f"residence [{unit}]"] = result.residence.mean_time * factor
+    if result.intervals and result.intervals.residence_time is not None:
+        columns["95 % interval"] = [
+            result.units.show_span(*b) for b in result.intervals.residence_time
+        ]
     return columns
 
 
@@ -76,28 +77,59 @@ def settings_table(result: Analysis) -> dict[str, str]:
     }
 
 
-def summary(result: Analysis) -> Summary:
-    """The text and HTML form of an analysis."""
-    units, operator, model = result.units, result.operator, result.model
-    facts = {
-        "data": f"{counted(result.data['tracks'], 'track')}, "
-        f"{counted(operator.diagnostics.pairs, 'pair')} of points.",
-        **settings_table(result),
-        "relaxation": f"{units.show_time(result.relaxation_time)}, from {result.relaxation_source}.",
-    }
-    tables: dict[str, Any] = {}
+def sources(result: Analysis) -> dict[str, str]:
+    """Which model gave which number."""
+    units, model = result.units, result.model
+    relaxation = f"{units.show_time(result.relaxation_time)}, from {result.relaxation_source}."
+    if result.relaxation_time != result.model_relaxation_time and result.tracked:
+        relaxation += f" The box model gives {units.show_time(result.model_relaxation_time)}."
+    facts = {"relaxation": relaxation}
+    if result.step_time != result.lag:
+        facts["mixing"] = (
+            f"The box model's steps, each taken as {units.show_time(result.step_time)} so that it "
+            "relaxes as the tracks do."
+        )
     if len(result.sets):
         facts["relaxation"] += (
             " The compartment model, which short-circuits through its background, gives "
             f"{units.show_time(model.relaxation_time)}."
         )
+        facts["compartments"] = (
+            "With their flows and residence times, from the box model at its lag."
+        )
+        total = units.show_volume(model.volumes.sum(), result.operator.grid.dim)
+        facts["volumes"] = f"From {VOLUMES[model.volume_method]}, {total} in all." + (
+            " Boxes at a wall are partly empty: give the liquid volume to correct for that."
+            * (result.settings.liquid_volume is None)
+        )
+    return facts
+
+
+def summary(result: Analysis) -> Summary:
+    """The text and HTML form of an analysis."""
+    units, operator, bars = result.units, result.operator, result.intervals
+    facts = {
+        "data": f"{counted(result.data['tracks'], 'track')}, "
+        f"{counted(operator.diagnostics.pairs, 'pair')} of points.",
+        **settings_table(result),
+        **sources(result),
+    }
+    tables: dict[str, Any] = {}
+    if len(result.sets):
         tables["Compartments"] = compartment_table(result)
-        tables["Flow rates"] = model._columns("flow_rates")
+        tables["Flow rates"] = result.model._columns("flow_rates")
     if result.mixing:
+        feeds = result.mixing
         tables["Mixing times"] = {
-            "feed": list(result.mixing),
-            "at": [units.show_point(mixing.centre) for mixing in result.mixing.values()],
-            "outcome": [mixing.outcome for mixing in result.mixing.values()],
+            "feed": list(feeds),
+            "at": [units.show_point(mixing.centre) for mixing in feeds.values()],
+            "outcome": [mixing.outcome for mixing in feeds.values()],
         }
-    lead = (*result.verdict, *result.findings)
-    return Summary("lagkit analysis", facts, tables, result.warnings, result.notes, lead)
+        if bars:
+            spans = [units.show_span(*bars.mixing_time[n]) * m.mixed for n, m in feeds.items()]
+            tables["Mixing times"]["95 % interval"] = spans
+    checks = [
+        f"{c.name}: {'passed' if c.passed else 'NOT passed'}. {c.detail}" for c in result.checks
+    ]
+    lead = (*result.verdict, "", *result.findings)
+    return Summary("lagkit analysis", facts, tables, result.warnings, result.notes, lead, checks)

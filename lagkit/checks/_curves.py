@@ -1,0 +1,192 @@
+"""The model's predictions over many lags, laid over what the tracks did."""
+
+import math
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .._display import percent
+from .._frozen import Array
+from ..compartments import Compartments
+from ..errors import positive
+from ..mixing import feed_amounts
+from ..tracks import Tracks
+from ..transfer import Operator
+from ._check import Check
+from ._paths import Paths
+from ._spread import half_width, scatter
+
+TOLERANCE = 0.05  # of the tracers
+_GROUPS, _BLOCKS = 12, 8
+_FEWEST = 50  # tracers for a point of a curve
+_MOST_STARTS, _MOST_STEPS, _MOST_CURVES = 100_000, 120, 16
+_LONGER_LAG = "Use a longer lag, so that tracers forget their eddies within one step."
+
+
+def chapman_kolmogorov(
+    tracks: Tracks | Paths, operator: Operator, sets: Compartments | None = None
+) -> Check:
+    """The share of each set's tracers that is in it k lags later: by Pᵏ, and counted.
+
+    Without sets, the two sides of the slowest mode serve. Passes if the two differ by no more than
+    5 % of the tracers, beyond the count's 95 % error. Tracks that end early are allowed for by giving
+    those that remain more weight, by the rate of loss in the boxes that they passed.
+
+    Evidence: `names` (K,), `times` (m,), and `model`, `tracked` and its `error`, each (K, m).
+    """
+    paths = Paths.of(tracks, operator)
+    regions = _regions(paths, sets)
+    return _compared("Chapman-Kolmogorov", paths, regions, regions, what="are in it again")
+
+
+def residence_curves(
+    tracks: Tracks | Paths, operator: Operator, sets: Compartments | None = None
+) -> Check:
+    """The share of each set's tracers that has not left it: by the model, and counted.
+
+    See `chapman_kolmogorov` for the criterion and the evidence.
+    """
+    paths = Paths.of(tracks, operator)
+    regions = _regions(paths, sets)
+    return _compared("residence curves", paths, regions, regions, what="have stayed", absorb=True)
+
+
+def dye_curves(
+    tracks: Tracks | Paths,
+    operator: Operator,
+    feeds: Mapping[str, Any],
+    *,
+    step_time: float | None = None,
+) -> Check:
+    """The share of each feed's dye in its own third of the vessel: by the model, and counted.
+
+    The thirds are of equal volume, cut along the slowest mode. `step_time` is the time that a step
+    of the model stands for, by default the lag. Only the later half of each curve is judged,
+    since that is what sets the mixing time. See `chapman_kolmogorov` for the rest.
+    """
+    paths = Paths.of(tracks, operator)
+    thirds = _slices(paths, 3)
+    amounts = {name: feed_amounts(operator, feed, f"feed {name!r}") for name, feed in feeds.items()}
+    sources = {name: amount > 0 for name, amount in amounts.items()}
+    targets = {name: thirds == np.bincount(thirds, a).argmax() for name, a in amounts.items()}
+    pace = 1.0 if step_time is None else operator.lag / positive(step_time, "time of a step")
+    what = "are in its third of the vessel"
+    return _compared("dye curves", paths, sources, targets, what=what, pace=pace, late_half=True)
+
+
+def _slices(paths: Paths, count: int) -> Array:
+    """Each box's slice, of `count` with equal volume along the slowest mode."""
+    order = np.argsort(paths.modes.vectors[:, :2][:, -1].real, kind="stable")
+    weight = paths.operator.stationary[order]
+    slices = np.empty(len(order), np.int64)
+    slices[order] = np.minimum((np.cumsum(weight) - weight / 2) * count, count - 1)
+    return slices
+
+
+def _regions(paths: Paths, sets: Compartments | None) -> dict[str, Array]:
+    if sets is not None and len(sets):
+        sets._require_on(paths.operator)
+        return {name: sets.mask(name) for name in sets.names}
+    halves = _slices(paths, 2)
+    return {"one half": halves == 0, "other half": halves == 1}
+
+
+def _compared(
+    name: str,
+    paths: Paths,
+    sources: Mapping[str, Array],
+    targets: Mapping[str, Array],
+    *,
+    what: str,
+    absorb: bool = False,
+    pace: float = 1.0,
+    late_half: bool = False,
+) -> Check:
+    operator, names = paths.operator, list(sources)[:_MOST_CURVES]
+    slowest = np.nan_to_num(paths.modes.relaxation_time / operator.lag)
+    horizon = max(1, int(min(_MOST_STEPS, 0.7 * paths.steps + 0.6, max(2 * slowest, 4))))
+    # Only starts that the record can follow to the end, so that every step sees the same ones.
+    early = (paths.row >= 0) & (paths.frame <= paths.frame.max() - horizon * paths.phases)
+    begun, counted = np.zeros((len(operator), len(names))), np.empty((2, len(names), horizon + 1))
+    for k, key in enumerate(names):
+        samples = np.flatnonzero(early & sources[key][paths.row])
+        if len(samples) > _MOST_STARTS:
+            samples = np.sort(np.random.default_rng(0).choice(samples, _MOST_STARTS, replace=False))
+        begun[:, k] = np.bincount(paths.row[samples], minlength=len(operator)) / max(
+            len(samples), 1
+        )
+        counted[:, k] = _counted(paths, samples, targets[key], horizon, absorb)
+    tracked, error = counted
+    inside = np.column_stack([targets[key] for key in names])
+    steps = pace * np.arange(horizon + 1)
+    shares = _predicted(
+        operator, begun, inside, min(math.ceil(steps[-1]), 10 * _MOST_STEPS), absorb
+    )
+    model = np.array([np.interp(steps, np.arange(len(s)), s, right=np.nan) for s in shares.T])
+    times = operator.lag * np.arange(horizon + 1)
+    evidence = {
+        "names": np.array(names),
+        "times": times,
+        "model": model,
+        "tracked": tracked,
+        "error": error,
+    }
+    excess = np.nan_to_num(np.abs(model - tracked) - error, nan=-np.inf, neginf=-np.inf)
+    excess[:, :2] = -np.inf  # the first step is what the model was made from
+    if late_half:
+        excess[np.arange(horizon + 1) < np.isfinite(tracked).sum(1)[:, None] // 2] = -np.inf
+    if not np.isfinite(excess).any():
+        detail = "Too few tracks last two lags or more to test the model's predictions."
+        return Check(name, False, detail, "Record for longer, or seed more tracers.", evidence)
+    k, step = np.unravel_index(np.argmax(excess), excess.shape)
+    passed = excess.max() <= TOLERANCE
+    reach = times[np.isfinite(tracked).any(0)][-1]
+    detail = (
+        f"The model {'follows' if passed else 'departs from'} the tracks over "
+        f"{operator.units.show_time(reach)}. The widest gap is for {names[k]!r}: after "
+        f"{operator.units.show_time(times[step])}, {percent(tracked[k, step])} of its tracers "
+        f"{what}, and the model says {percent(model[k, step])}."
+    )
+    return Check(name, passed, detail, _LONGER_LAG, evidence)
+
+
+def _predicted(operator: Operator, begun: Array, inside: Array, steps: int, absorb: bool) -> Array:
+    def shares() -> Any:
+        amounts = begun
+        while True:
+            yield np.einsum("ik,ik->k", amounts, inside)
+            amounts = operator._forward @ (amounts * inside if absorb else amounts)
+
+    return np.array(list(islice(shares(), steps + 1)))
+
+
+def _counted(paths: Paths, samples: Array, target: Array, horizon: int, absorb: bool) -> Array:
+    """(2, horizon + 1): the share in `target` at each step and its error; NaN once few are left."""
+    result = np.full((2, horizon + 1), np.nan)
+    if len(samples) < _FEWEST:
+        return result
+    # Each tracer's place in a table of (group of tracks, block of starting times).
+    blocks = paths.blocks(samples, _BLOCKS)
+    shape = min(_GROUPS, len(paths.tracks)), int(blocks.max()) + 1
+    part, weight = paths.groups(samples, _GROUPS) * shape[1] + blocks, np.ones(len(samples))
+    share, influence = 1.0, np.zeros(shape)
+    for step in range(horizon + 1):
+        if weight.sum() ** 2 <= _FEWEST * (weight @ weight):  # a few heavy tracks count as few
+            break
+        hit = target[paths.row[samples]]
+        now = weight @ hit / weight.sum()
+        moved = (
+            np.bincount(part, weight * (hit - now), influence.size).reshape(shape) / weight.sum()
+        )
+        # Staying is a product of each step's share (Kaplan-Meier).
+        share, influence = (
+            (share * now, influence * now + share * moved) if absorb else (now, moved)
+        )
+        result[:, step] = share, half_width(scatter(influence.sum(1)), scatter(influence.sum(0)))
+        going = (paths.after[samples] >= 0) & (hit | (not absorb))
+        weight = (weight / paths.survival[paths.row[samples]])[going]
+        samples, part = paths.after[samples[going]], part[going]
+        weight /= weight.max(initial=1e-300)
+    return result

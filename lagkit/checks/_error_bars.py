@@ -1,0 +1,194 @@
+"""Error bars, by reweighting whole tracks and blocks of time."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._display import Summary
+from .._frozen import Array, Result
+from .._linalg.products import submatrix
+from .._machine import progress, spans
+from ..counts import count_pairs
+from ..markov import MarkovModel, markov_model
+from ..mixing import Mixing, mixing_curves
+from ..residence import residence_times
+from ..spectrum import Spectrum
+from ..tracks import Tracks
+from ..transfer import Operator
+from ..units import Units, figures
+from ._paths import Paths
+from ._relaxation import Relaxation, tracked_relaxation
+from ._spread import Scatter, half_width, scatter
+
+_PARTS = 6  # groups of tracks, and likewise blocks of time
+_EXTRA = 2  # how many more times a part is counted in its replicate
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Intervals(Result):
+    """95 % intervals, each in the shape of its quantity with a last axis (low, high).
+
+    They cover the counting noise and the flow's unsteadiness within the record, for the sets as
+    they were found. They do not cover the bias of boxes and lag: that is what the checks are for.
+    What was not asked for is None; what is undefined is NaN. In the data's units.
+    """
+
+    relaxation_time: tuple[float, float]
+    eigenvalues: Array | None = None
+    transition_matrix: Array | None = None
+    flow_rates: Array | None = None
+    balanced_flow_rates: Array | None = None
+    residence_time: Array | None = None
+    mixing_time: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    units: Units
+
+    def _summary(self) -> Summary:
+        span = self.units.show_span
+        facts = {"relaxation time": span(*self.relaxation_time)}
+        if self.eigenvalues is not None and len(self.eigenvalues) > 1:
+            facts["second eigenvalue"] = " to ".join(figures(v, 4) for v in self.eigenvalues[1])
+        for k, interval in enumerate([] if self.residence_time is None else self.residence_time):
+            facts[f"residence in set {k + 1}"] = span(*interval)
+        facts |= {f"mixing of {name!r}": span(*both) for name, both in self.mixing_time.items()}
+        return Summary("95 % intervals", facts)
+
+
+def error_bars(
+    tracks: Tracks | Paths,
+    operator: Operator,
+    *,
+    spectrum: Spectrum | None = None,
+    model: MarkovModel | None = None,
+    mixing: Mapping[str, Mixing] | None = None,
+) -> Intervals:
+    """Intervals for the operator's relaxation time, and for each of its results that is given.
+
+    The operator is estimated again with each of six groups of whole tracks counted three times, and
+    likewise each of up to six blocks of time. Unlike leaving parts out, that empties no box.
+    """
+    paths = Paths.of(tracks, operator)
+    return intervals_of(
+        paths, tracked_relaxation(paths, operator), spectrum, model, mixing or {}, False
+    )
+
+
+def intervals_of(
+    paths: Paths,
+    relaxation: Relaxation,
+    spectrum: Spectrum | None,
+    model: MarkovModel | None,
+    mixing: Mapping[str, Mixing],
+    corrected: bool,
+) -> Intervals:
+    """See `error_bars`. `corrected` says that the mixing times run on the tracks' clock."""
+    operator = paths.operator
+    mixed = {name: feed for name, feed in mixing.items() if feed.mixed}
+    slow = paths.slow_pair if corrected and mixed else None
+
+    def measure(replicate: Operator) -> dict[str, Array]:
+        found = {}
+        if spectrum is not None:
+            found["eigenvalues"] = _rayleigh(replicate, spectrum.vectors)
+        if model is not None:
+            total, method = float(model.volumes.sum()), model.volume_method
+            again = markov_model(replicate, model.sets, liquid_volume=total, volumes=method)
+            for name in ("transition_matrix", "flow_rates", "balanced_flow_rates"):
+                found[name] = getattr(again, name)
+            found["residence_time"] = residence_times(replicate, model.sets).mean_time
+        if mixed:
+            found["mixing"] = np.log(_crossings(replicate, list(mixed.values())))
+            if slow is not None:  # the tracks set the pace, so only the count of e-folds matters
+                left = slow[1] * operator.stationary
+                kept = left @ (
+                    replicate._backward @ slow[0].real + 1j * (replicate._backward @ slow[0].imag)
+                )
+                found["mixing"] += np.log(-np.log(min(abs(kept / (left @ slow[0])), 1 - 1e-12)))
+        return found
+
+    own, starts = measure(operator), paths.starts
+    schemes = paths.groups(starts, _PARTS), paths.blocks(starts, _PARTS)
+    scatters: dict[str, list[Scatter]] = {name: [] for name in own}
+    with (
+        progress("Error bars", total=2 * _PARTS, unit="replicate") as bar,
+        np.errstate(invalid="ignore"),
+    ):
+        for parts in schemes:
+            moves: dict[str, list[Array]] = {name: [] for name in own}
+            for replicate, leverage in _replicates(paths, parts):
+                for name, value in measure(replicate).items():
+                    moves[name].append((value - own[name]) * leverage)
+                bar.update()
+            for name, value in own.items():
+                scatters[name].append(
+                    scatter(np.reshape(moves[name], (len(moves[name]), *value.shape)))
+                )
+    errors = {name: half_width(*both) for name, both in scatters.items()}
+
+    values: dict[str, Any] = {}
+    for name in own.keys() - {"mixing"}:
+        centre = spectrum.values if spectrum is not None and name == "eigenvalues" else own[name]
+        limits = {"eigenvalues": (-1, 1), "transition_matrix": (0, 1)}.get(name, (0, math.inf))
+        values[name] = np.stack([centre - errors[name], centre + errors[name]], -1).clip(*limits)
+    span = relaxation.interval if corrected else relaxation.model_interval
+    times = dict.fromkeys(mixing, (math.nan, math.nan))
+    for (name, feed), error in zip(mixed.items(), errors.get("mixing", ()), strict=True):
+        with np.errstate(divide="ignore"):
+            pace = np.abs(np.log(np.array(span) / relaxation.time)) if corrected else np.zeros(2)
+        low, high = np.exp(np.hypot(np.nan_to_num(error, nan=math.inf), pace) * [-1, 1])
+        # The model looks only once a step, so the true time may be up to a step earlier.
+        times[name] = (
+            float(max(feed.time - feed.step_time, 0) * low),
+            float(feed.time * high if feed.time else 0),
+        )
+    return Intervals(relaxation_time=span, mixing_time=times, units=operator.units, **values)
+
+
+def _replicates(paths: Paths, parts: Array) -> Iterator[tuple[Operator, float]]:
+    """The operator with each part counted more often, and the factor from its shift to influence."""
+    operator, starts, positions = paths.operator, paths.starts, paths.tracks.positions
+    present = np.flatnonzero(np.bincount(parts))
+    pairs = float(operator.occupancy.sum())
+    extra = max(1, round(_EXTRA * pairs / len(starts)))
+    retained = operator.scale * operator.weights.sum(axis=1)
+    for part in present if len(present) > 1 else ():
+        chosen = starts[parts == part]
+        counts = count_pairs(
+            [(positions[chosen], positions[paths.after[chosen]])],
+            operator.grid,
+            lag=operator.lag,
+            diffusion=operator.diffusion,
+            units=operator.units,
+            vessel=operator.vessel,
+        )
+        more = submatrix(counts.matrix, operator.cells, operator.cells)[0]
+        weights = sp.csr_array(operator.weights + extra * more)
+        occupancy = operator.occupancy + extra * counts.starts[operator.cells]
+        scale = retained / weights.sum(axis=1).clip(1e-300)
+        replicate = replace(operator, weights=weights, scale=scale, occupancy=occupancy)
+        yield replicate, (pairs + extra * len(chosen)) / (extra * len(starts))
+
+
+def _rayleigh(operator: Operator, vectors: Array) -> Array:
+    """R's eigenvalues to first order, from vectors that are nearly its own."""
+    p = operator.stationary
+    vectors = vectors - np.append(0, (p @ vectors)[1:]) * (operator.kind == "closed")
+    return np.asarray(p @ (vectors * (operator._backward @ vectors)) / (p @ vectors**2))
+
+
+def _crossings(operator: Operator, feeds: list[Mixing]) -> Array:
+    """Each feed's mixing time in steps, interpolated so that it moves smoothly; NaN if far off."""
+    steps = np.full(len(feeds), np.nan)
+    limit = int(3 * max(feed.steps for feed in feeds)) + 10
+    tolerance, share = feeds[0].tolerance, feeds[0].share
+    for low, high in spans(len(feeds), 16):
+        amounts = np.column_stack([feed.amounts for feed in feeds[low:high]])
+        for k, curve in enumerate(mixing_curves(operator, amounts, tolerance, share, limit), low):
+            if curve.max() >= share:
+                at = int(np.argmax(curve >= share))
+                before = (curve[at] - share) / (curve[at] - curve[at - 1]) if at else 0.0
+                steps[k] = max(at - before, 0.5)
+    return steps

@@ -1,0 +1,192 @@
+"""The relaxation time that the tracers really show, free of the model's short memory.
+
+Let f be the model's slowest right mode and g its left one. In a Markov chain, f along a track loses
+the share 1 − λ each step, whatever came before. A real tracer remembers its eddy, and a box forgets
+where in it the tracer was; both bias the loss that is seen right after a track is picked by where
+it is. So tracks are weighted by where they were some steps earlier:
+
+    1 − λ = cov(z, f(now) − f(next)) / cov(z, f(now)),   z = Σ g(earlier positions)
+
+With the earlier positions far enough back, both biases are gone. A track need only be seen at
+those times, and the same tracks stand above and below the line, so lost tracks matter little.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._display import Summary, percent
+from .._frozen import Array, Result
+from ..spectrum import noise_floor
+from ..tracks import Tracks
+from ..transfer import Operator
+from ..units import Units
+from ._paths import Paths
+from ._spread import half_width, scatter
+
+_GROUPS, _BLOCKS = 24, 12
+_FEWEST = 200  # samples for an estimate
+_AGREE = 0.02  # estimates this near agree, however small their errors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Relaxation(Result):
+    """The relaxation time from the tracks, beside the box model's. In the data's unit of time.
+
+    Attributes
+    ----------
+    time, interval : the estimate and its 95 % interval. Infinite where no mixing is seen at all.
+    memory : how long before each step its tracks were picked; 0 is the model's own view.
+    settled : whether a longer memory was tried, and changed nothing.
+    model_time, model_interval : −lag / ln|λ₂| of the operator, and its statistical interval.
+    memories, times, intervals : (m,), (m,), (m, 2) the estimate at each memory that was tried.
+    """
+
+    time: float
+    interval: tuple[float, float]
+    memory: float
+    settled: bool
+    model_time: float
+    model_interval: tuple[float, float]
+    memories: Array
+    times: Array
+    intervals: Array
+    units: Units
+
+    @property
+    def bias(self) -> float:
+        """How much slower the model is than the tracks: 0.15 is 15 % slower."""
+        return self.model_time / self.time - 1 if self.time > 0 else math.nan
+
+    def _summary(self) -> Summary:
+        show = self.units.show_time
+        facts = {
+            "from the tracks": f"{show(self.time)}; 95 %: {self.units.show_span(*self.interval)}",
+            "memory": show(self.memory) + ", and still changing" * (not self.settled),
+            "box model": show(self.model_time),
+        }
+        if math.isfinite(self.bias):
+            side = "slow" if self.bias > 0 else "fast"
+            facts["box model"] += f", {percent(abs(self.bias))} too {side}"
+        return Summary("Relaxation time", facts)
+
+
+class _Rate(NamedTuple):
+    """A decay rate per lag, and how far each group of tracks and each block of time moves it."""
+
+    depth: int
+    value: float
+    by_group: Array
+    by_block: Array
+
+    @property
+    def error(self) -> float:
+        return float(half_width(scatter(self.by_group), scatter(self.by_block)))
+
+    def agrees_with(self, deeper: "_Rate") -> bool:
+        # Both see the same flow at nearly the same times, so only counting noise parts them.
+        noise = float(half_width(scatter(self.by_group - deeper.by_group)))
+        noise = noise if math.isfinite(noise) else deeper.error
+        return abs(self.value - deeper.value) <= max(noise, _AGREE * abs(deeper.value))
+
+
+def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation:
+    """How fast the operator's slowest pattern really fades along the tracks, with its interval."""
+    paths, lag = Paths.of(tracks, operator), operator.lag
+    model = paths.modes.relaxation_time
+    rates = list(_rates(paths)) if 0 < model < math.inf else []
+    if not rates:
+        nothing, span = np.zeros(0), (model, model)
+        return Relaxation(
+            model, span, 0.0, False, model, span, nothing, nothing, np.zeros((0, 2)), operator.units
+        )
+    first = rates[0]
+    # The one-step rate is seen over the whole record, so it shows the flow's unsteadiness best.
+    unsteady = first.error / first.value
+    # The first memory that the next two confirm; and, lest that be luck, the one after it.
+    stable = next(
+        (i for i in range(len(rates) - 1) if all(map(rates[i].agrees_with, rates[i + 1 : i + 3]))),
+        None,
+    )
+    at = len(rates) - 1 if stable is None else stable + 1
+    best = rates[at]
+    error = max(best.error, unsteady * abs(best.value))
+    if stable is None and at:  # what is left of the bias may be as large as its last change
+        error = math.hypot(error, best.value - rates[at - 1].value)
+    rate = lag / model if at == 0 else best.value
+    time, interval = _time(lag, rate), _span(lag, rate, error)
+    if rate <= min(error, 0.25 * lag / model):
+        time = math.inf
+    return Relaxation(
+        time,
+        interval,
+        best.depth * lag,
+        stable is not None,
+        model,
+        _span(lag, lag / model, unsteady * lag / model),
+        lag * np.array([r.depth for r in rates]),
+        np.array([_time(lag, r.value) for r in rates]),
+        np.array([_span(lag, r.value, r.error) for r in rates]),
+        operator.units,
+    )
+
+
+def _time(lag: float, rate: float) -> float:
+    return lag / rate if rate > 0 else math.inf
+
+
+def _span(lag: float, rate: float, error: float) -> tuple[float, float]:
+    return _time(lag, max(rate, 0) + error), _time(lag, rate - error)
+
+
+def _rates(paths: Paths) -> Iterator[_Rate]:
+    """The rate with tracks picked 0, 1, 2 to 3, 4 to 7, ... steps before."""
+    right, left = paths.slow_pair
+    starts, size = paths.starts, len(paths.row)
+    now = right[paths.row[starts]]
+    loss = now - right[paths.row[paths.after[starts]]]
+    groups = paths.groups(starts, _GROUPS)
+    count = min(_GROUPS, len(paths.tracks))
+    # One more place at the end stands for "no such sample", and leads only to itself.
+    back = np.full(size + 1, size, np.int32)
+    back[paths.after[starts]] = starts
+    summed = np.append(left[paths.row], 0)
+    first = _rate(0, summed[starts], now, loss, (groups, count), paths.blocks(starts, _BLOCKS))
+    if first is None or not 0 < first.value < math.inf:
+        return
+    yield first
+    if abs(paths.modes.values[1]) < noise_floor(paths.operator):
+        return
+    depth, rate = 1, first.value
+    while depth * rate <= 1:  # further back, little is left of the pattern to pick tracks by
+        usable = np.flatnonzero(back[starts] < size)
+        if len(usable) < max(_FEWEST, 0.02 * len(starts)):
+            return
+        picked, blocks = summed[back[starts[usable]]], paths.blocks(starts[usable], _BLOCKS)
+        found = _rate(depth, picked, now[usable], loss[usable], (groups[usable], count), blocks)
+        if found is None:
+            return
+        yield found
+        summed, back = summed + summed[back], back[back]
+        depth, rate = 2 * depth, found.value
+
+
+def _rate(
+    depth: int, picked: Array, now: Array, loss: Array, groups: tuple[Array, int], blocks: Array
+) -> _Rate | None:
+    """None where the tracks so picked no longer show the pattern."""
+    picked = picked - picked.mean()
+    held, lost = picked * (now - now.mean()), picked * (loss - loss.mean())
+    total = held.sum()
+    if not abs(total) > 5 * np.linalg.norm(held) * (depth > 0):
+        return None
+    kept = 1 - lost.sum() / total
+    if abs(kept) < 1e-12:
+        return None
+    influence = ((lost - (1 - kept) * held) / (total * kept)).real
+    by_group = np.bincount(groups[0], influence, groups[1])
+    by_block = np.bincount(blocks, influence)[np.bincount(blocks) > 0]
+    return _Rate(depth, -math.log(abs(kept)), by_group, by_block)

@@ -1,0 +1,120 @@
+"""Stability: whether the compartments survive other boxes, diffusion and cuts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+
+from .._display import percent
+from .._frozen import Array
+from ..compartments import Compartments, find_sets
+from ..counts import Diffusion, count_transitions
+from ..errors import LagkitError
+from ..grid import BoxGrid
+from ..spectrum import eigenspectrum, singular_spectrum
+from ..tracks import Tracks
+from ..transfer._estimate import derive
+from ._check import Check
+from ._paths import Paths
+
+LEAST_OVERLAP = 0.6
+
+
+def stability(tracks: Tracks | Paths, sets: Compartments) -> Check:
+    """Find the sets again with larger and smaller boxes, more diffusion, and other cuts.
+
+    Passes if each set overlaps its counterparts by at least 60 % on average (shared volume over
+    joint volume), and by 20 % in every variant.
+
+    Evidence: `confidence` (n,), the share of the variants in which each box keeps its compartment;
+    `variants` (v,), `names` (K,), `overlap` (v, K) and `stable` (K,).
+    """
+    operator = sets.operator
+    if sets.likelihood is None or not len(sets) or not isinstance(operator.grid, BoxGrid):
+        raise LagkitError("Only sets that SEBA found on boxes can be found again. Give such sets.")
+    variants = dict(_variants(Paths.of(tracks, operator), sets, operator.grid))
+    kept, overlap = zip(*(_matched(sets, labels) for labels in variants.values()), strict=True)
+    overlaps = np.array(overlap)
+    means = overlaps.mean(0)
+    shaky = (means < LEAST_OVERLAP) | (overlaps.min(0) < 0.2)
+    evidence = {
+        "confidence": np.mean(kept, axis=0),
+        "variants": np.array(list(variants)),
+        "names": np.array(sets.names),
+        "overlap": overlaps,
+        "stable": ~shaky,
+    }
+    if not shaky.any():
+        detail = (
+            "The compartments keep their place when box size, diffusion and cut change: each "
+            f"overlaps its counterparts by {percent(means.min())} or more on average."
+        )
+    else:
+        k = int(np.where(shaky, means, np.inf).argmin())
+        detail = (
+            f"Not stable: {', '.join(repr(n) for n, s in zip(sets.names, shaky, strict=True) if s)}"
+            f". With {list(variants)[overlaps[:, k].argmin()]}, {sets.names[k]!r} overlaps its "
+            f"counterpart by only {percent(overlaps[:, k].min())}."
+        )
+    remedy = "Try another number of sets that a gap follows, or seed more tracers."
+    return Check("stability", not shaky.any(), detail, remedy, evidence)
+
+
+def _variants(paths: Paths, sets: Compartments, grid: BoxGrid) -> Iterator[tuple[str, Array]]:
+    """Each variant's name, and its label for every box of the operator."""
+    operator, likelihood, cut = sets.operator, sets.likelihood, sets.threshold
+    assert likelihood is not None and cut is not None
+    for name, other in (
+        ("a lower cut", cut - 0.1),
+        ("a higher cut", min(cut + 0.1, (1 + cut) / 2)),
+    ):
+        yield name, np.where(likelihood.max(1) > max(other, 0), likelihood.argmax(1) + 1, 0)
+    own = operator.diffusion
+    width = float(np.max(np.array(grid.size)[np.array(grid.shape) > 1], initial=0))
+    radius = float(own.radius) if own else 0.0
+    more = replace(own or Diffusion(0), radius=np.hypot(radius, 0.7 * width))
+    solve = singular_spectrum if sets.kind == "coherent" else eigenspectrum
+    for name, factor, diffusion in (
+        ("larger boxes", 1.3, own),
+        ("smaller boxes", 0.87, own),
+        ("more diffusion", 1.0, more),
+    ):
+        shape = np.maximum(np.rint(np.array(grid.shape) / factor), 1)
+        wraps = [axis for axis, wrap in enumerate(grid.periodic) if wrap]
+        boxes = (
+            grid if factor == 1 else BoxGrid.spanning(grid.lower, grid.upper, shape, periodic=wraps)
+        )
+        counts = count_transitions(
+            paths.tracks, boxes, lag=operator.lag, diffusion=diffusion, starts="every"
+        )
+        try:
+            other_operator = derive(counts, "closed")
+            spectrum = solve(other_operator, n=len(sets) + 3)
+            # A few thinly visited boxes that trap their tracers say nothing about these sets.
+            sound = np.delete(np.arange(len(spectrum.values)), [j for j in spectrum.trapped if j])
+            columns = {
+                f: getattr(spectrum, f)[..., sound]
+                for f in ("values", "vectors", "end_vectors")
+                if hasattr(spectrum, f)
+            }
+            found = find_sets(replace(spectrum, **columns), len(sets), cut)
+        except LagkitError:
+            yield name, np.zeros(len(operator), np.int64)
+            continue
+        rows = other_operator.locate(operator.centres)
+        if (missing := rows < 0).any():
+            rows[missing] = KDTree(other_operator.centres).query(operator.centres[missing])[1]
+        yield name, found.labels[rows]
+
+
+def _matched(sets: Compartments, labels: Array) -> tuple[Array, Array]:
+    """Which boxes keep their compartment, and each set's overlap, under the best matching."""
+    size = len(sets) + 1
+    weight = sets.operator.stationary
+    shared = np.bincount(sets.labels * size + labels, weight, size * size).reshape(size, size)
+    joint = shared.sum(1)[:, None] + shared.sum(0) - shared
+    overlap = (shared / joint.clip(1e-300))[1:, 1:]
+    own, other = linear_sum_assignment(overlap, maximize=True)
+    return np.append(0, other + 1)[sets.labels] == labels, overlap[own, other]

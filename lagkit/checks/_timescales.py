@@ -1,0 +1,128 @@
+"""Implied time scales: a Markov model's times must not depend on its lag."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._display import percent
+from .._frozen import Array
+from .._machine import serial_blas
+from ..errors import positive
+from ..spectrum import Spectrum, eigenspectrum, noise_floor, timescales
+from ..tracks import Tracks
+from ..transfer import Operator
+from ..units import Quantity
+from ._check import Check
+from ._paths import Paths
+from ._relaxation import Relaxation, tracked_relaxation
+
+NAME = "implied time scales"
+TOLERANCE = 0.1
+_SHOWN = 3
+
+
+def implied_timescales(
+    tracks: Tracks | Paths, operator: Operator, *, lags: Sequence[Quantity] | None = None
+) -> Check:
+    """The slowest time scales at longer lags. Passes if the operator's is within 10 % of the tracks'.
+
+    Moves at each lag, from every start, are projected on the operator's leading modes. That is much
+    steadier than a box model for each lag, in which a few trapped boxes can fake a slow mode.
+
+    Evidence: `lags` (m,), `pairs` (m,), `timescales` (m, 3), NaN at a lag that has no pairs; and
+    the estimate of `tracked_relaxation` as `tracked` (time, low, high).
+    """
+    paths = Paths.of(tracks, operator)
+    source = tracks if lags is not None and isinstance(tracks, Tracks) else paths.tracks
+    relaxation = tracked_relaxation(paths, operator)
+    return judged(
+        paths, eigenspectrum(operator), relaxation, corrected=False, source=source, lags=lags
+    )
+
+
+def judged(
+    paths: Paths,
+    spectrum: Spectrum,
+    relaxation: Relaxation,
+    *,
+    corrected: bool,
+    source: Tracks | None = None,
+    lags: Sequence[Quantity] | None = None,
+) -> Check:
+    """The check, from parts that exist already. `corrected` says that the times are the tracks'."""
+    operator, show = paths.operator, paths.operator.units.show_time
+    source = source or paths.tracks
+    if lags is None:
+        last = min(paths.steps, max(4, np.nan_to_num(relaxation.model_time / operator.lag)))
+        times = operator.lag * np.unique(np.rint(np.geomspace(1, max(last, 1), 8)))
+    else:
+        asked = (positive(operator.units.convert(lag, "time", "lag"), "lag") for lag in lags)
+        times = np.array([source.clock.lag_for(lag) for lag in asked])
+    slow = paths.modes.vectors[:, 1:2]
+    basis = np.column_stack([spectrum.vectors, slow.real, slow.imag])
+    pairs, scales = zip(*(_at_lag(source, operator, basis, lag) for lag in times), strict=True)
+    evidence = {
+        "lags": times,
+        "pairs": np.array(pairs),
+        "timescales": np.array(scales),
+        "tracked": np.array([relaxation.time, *relaxation.interval]),
+    }
+    passed, detail, remedy = _verdict(paths, relaxation, corrected)
+    if missing := [show(lag) for lag, n in zip(times, pairs, strict=True) if not n and lags]:
+        detail += f" No pairs exist at {', '.join(missing)}: unavailable."
+    return Check(NAME, passed, detail, remedy, evidence)
+
+
+def _verdict(paths: Paths, found: Relaxation, corrected: bool) -> tuple[bool, str, str]:
+    show, lag = paths.operator.units.show_time, paths.operator.lag
+    longer = "Record for longer, or follow each tracer for longer."
+    if found.time == math.inf:
+        return (
+            False,
+            "The tracers show no mixing within this record; what the model shows comes from its "
+            "boxes and diffusion alone.",
+            longer,
+        )
+    if len(paths.modes.values) < 2 or abs(paths.modes.values[1]) < noise_floor(paths.operator):
+        detail = "Everything mixes within about one lag, so the relaxation is too fast to resolve."
+        return False, detail, "Use a shorter lag, or record frames closer together."
+    if len(found.times) < 2:
+        return False, "The tracks are too short, at this lag, to test the model's times.", longer
+    off = f"{percent(abs(found.bias))} too {'slow' if found.bias > 0 else 'fast'}"
+    both = f"At a lag of {show(lag)} the box model is {off}: it relaxes in {show(found.model_time)}, the tracers in {show(found.time)}."
+    low, high = found.interval
+    fits = abs(found.bias) <= TOLERANCE or (found.settled and low <= found.model_time <= high)
+    if not found.settled and (corrected or fits):
+        last = abs(found.times[-1] / found.times[-2] - 1)
+        if not last <= TOLERANCE / 2:
+            return False, f"{both} That figure still changes with the memory allowed for.", longer
+    if corrected:
+        return True, f"{both} The relaxation and mixing times are corrected for that.", ""
+    return fits, both, "Use a longer lag, or leave the lag open so that the times are corrected."
+
+
+def _at_lag(tracks: Tracks, operator: Operator, basis: Array, lag: float) -> tuple[int, Any]:
+    size = len(operator)
+    moves, weight, pairs = np.zeros((size, basis.shape[1])), np.zeros(size), 0
+    period = getattr(operator.grid, "period", None)
+    for batch in tracks.pairs(lag, stride=tracks.clock.step, period=period):
+        pairs += len(batch.track)
+        start, end = operator.locate(batch.start), operator.locate(batch.end)
+        keep = (start >= 0) & (end >= 0)
+        counts = sp.coo_array((keep.astype(float), (start * keep, end * keep)), shape=(size, size))
+        moves += counts @ basis
+        weight += np.bincount(start * keep, keep, size)
+    scales = np.full(_SHOWN, np.nan)
+    if weight.any():
+        with serial_blas():
+            gram = basis.T @ (basis * weight[:, None])
+            small = np.linalg.pinv(gram, rcond=1e-10, hermitian=True) @ (basis.T @ moves)
+        values = np.linalg.eigvals(small)
+        # One of each conjugate pair, and nothing that is lost in the counting noise.
+        moduli = np.sort(np.abs(values[values.imag >= 0]))[::-1][1 : _SHOWN + 1]
+        moduli = moduli[moduli > min(0.5, 5 * math.sqrt(basis.shape[1] / weight.sum()))]
+        scales[: len(moduli)] = timescales(moduli, lag)
+    return pairs, scales
