@@ -12,7 +12,11 @@ The browser is LAGKIT_BROWSER, or else the first Chromium on the PATH.
 
 import io
 import os
+import re
+import secrets
 import shutil
+import subprocess
+import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,7 +56,7 @@ def chromium():
 
 
 class Tab:
-    """A Playwright `page`, with its console `errors` and the outside requests that were `blocked`."""
+    """A Playwright `page`, with its console `errors` and its `blocked` outside requests."""
 
     def __init__(self, browser, width=1280, height=900):
         self.page = browser.new_page(viewport={"width": width, "height": height})
@@ -75,7 +79,7 @@ class Tab:
         element = self.page.locator(selector).nth(index)
         element.scroll_into_view_if_needed()
         self.page.wait_for_function(
-            "e => !e.matches('.lagkit-scene, .lagkit-chart') || /drawn|failed/.test(e.dataset.state)",
+            "e => !e.matches('.lagkit-scene,.lagkit-chart') || /drawn|fail/.test(e.dataset.state)",
             arg=element.element_handle(),
         )
         return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("RGB"))
@@ -124,3 +128,39 @@ def tab(browser):
     opened = Tab(browser)
     yield opened
     opened.page.close()
+
+
+@contextmanager
+def jupyter_lab(folder):
+    """JupyterLab on localhost, serving `folder`. Yields a function from a file name to its URL."""
+    home, token = folder / ".jupyter", secrets.token_hex(16)
+    places = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    environment = os.environ | dict.fromkeys(places, str(home)) | {"JUPYTER_TOKEN": token}
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command += ["--port=0", "--expose-app-in-browser", "--LabApp.news_url=None"]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    command += ["--LabApp.extension_manager=readonly"]
+    log = folder / "lab.log"
+    with log.open("w") as output:
+        server = subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=output, stderr=output
+        )
+    try:
+        end = time.monotonic() + 90
+        while not (found := re.search(r"http://127\.0\.0\.1:[1-9]\d+", log.read_text())):
+            assert server.poll() is None and time.monotonic() < end, log.read_text()
+            time.sleep(0.2)
+        yield lambda name: f"{found[0]}/lab/tree/{name}?token={token}"
+    finally:
+        server.terminate()
+        server.wait(30)
+
+
+def run_notebook(tab, url):
+    """Open a notebook in JupyterLab, and start all its cells."""
+    tab.open(url)
+    tab.page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+    )
+    tab.page.evaluate("jupyterapp.shell.collapseLeft()")
+    tab.page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")

@@ -3,11 +3,15 @@ from ._charts import chart as chart
 from ._charts import mixing_plot as mixing_plot
 from ._charts import residence_histograms as residence_histograms
 from ._charts import spectrum_plot as spectrum_plot
+from ._chooser import FileChooser as FileChooser
 from ._colours import compartment_colours as compartment_colours
 from ._diagram import transition_diagram as transition_diagram
 from ._dye import dye_view as dye_view
 from ._dye import feeds_view as feeds_view
 from ._dye import step_view as step_view
+from ._explorers import DyeExplorer as DyeExplorer
+from ._explorers import FieldExplorer as FieldExplorer
+from ._explorers import SetsExplorer as SetsExplorer
 from ._fields import eigenvector_view as eigenvector_view
 from ._fields import field_view as field_view
 from ._fields import occupancy_view as occupancy_view
@@ -23,4 +27,5 @@ from ._sets import coherent_view as coherent_view
 from ._sets import compartments_view as compartments_view
 from ._sets import intervals_view as intervals_view
 from ._sets import residence_view as residence_view
+from ._show import show as show
 from ._tracks import tracks_view as tracks_view

@@ -51,7 +51,7 @@ def spectrum_plot(
     """
     remedy = "the result of lk.eigenspectrum"
     k = len(spectrum.sets) if k is None and getattr(spectrum, "sets", None) else k
-    spectrum = part(spectrum, "spectrum", _Leading, remedy)
+    spectrum = part(getattr(spectrum, "singular", None) or spectrum, "spectrum", _Leading, remedy)
     values, singular = spectrum.values, isinstance(spectrum, SingularSpectrum)
     solve = singular_spectrum if singular else eigenspectrum
 
@@ -133,14 +133,15 @@ def mixing_plot(mixing: Any) -> Figure:
             layers.append(Marks([[time, 100 * feed.curve[int(feed.steps)]]], colour=colour))
     end = 1.04 * max(feed.times[-1] for feed in feeds.values()) * factor
     if not end and not any(feed.mixed for feed in feeds.values()):
-        text = ("Parts of the vessel exchange nothing, so it never mixes.",)
+        text = ("Parts of the vessel exchange\nnothing, so it never mixes.",)
         layers.append(Marks([[0.5, 50]], text, size=0, colour=MUTED))
     return chart(
         *layers,
         x=f"time [{unit}]",
-        y=f"boxes within ±{percent(first.tolerance)} of the final value [%]",
+        y="boxes mixed [%]",
         x_range=(0, end or 1.0),
         y_range=(-1.5, 103),
         title="Mixing",
-        caption=f"A feed is mixed when its curve reaches {percent(first.share)}.",
+        caption=f"A box counts as mixed within ±{percent(first.tolerance)} of the final "
+        f"concentration, and the vessel once {percent(first.share)} of its boxes are.",
     )

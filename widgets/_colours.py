@@ -22,7 +22,7 @@ FEEDS = ("#332288", "#cc6677", "#117733", "#ddaa33", "#33bbee", "#882255", "#555
 # A place keeps its colour when the number of sets changes.
 _PLACES = {"bottom 1": 0, "top 1": 1, "top 2": 2, "middle 1": 3, "top 3": 4, "bottom 2": 5}
 _PLACES |= {"left 1": 0, "right 1": 1, "centre 1": 3}
-_OWN_MAPS = {"dye": ("#f1f4f7", "#b5dbe6", "#4ba3c7", "#3b4ea0", "#3a0b55")}
+_OWN_MAPS = {"dye": ("#fdf6e3", "#b5dfdf", "#4ba3c7", "#3b4ea0", "#3a0b55")}
 
 
 def compartment_colours(sets: Any) -> dict[str, str]:
@@ -161,6 +161,9 @@ class Scale:
         if np.ptp(decades) >= 2:
             powers = np.arange(np.ceil(decades[0]), np.floor(decades[1]) + 1)
             values = 10 ** powers[:: 1 + len(powers) // 7]
+        elif np.ptp(decades) >= 0.8:
+            values = np.outer(10 ** (np.floor(decades[0]) + np.arange(4)), [1, 2, 5]).ravel()
+            values = values[(values >= self.low) & (values <= self.high)]
         else:
             values = round_values(self.low, self.high)
         ticks = {float(value): f"{value:.7g}" for value in values}

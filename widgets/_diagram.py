@@ -45,20 +45,25 @@ def transition_diagram(model: Any, *, values: str = "probability", least: float 
     names, colours = [model.names[k] for k in present], compartment_colours(model.sets)
 
     outline, places = _sketch(model, present)
-    radius = min(0.088, 0.24 / np.sqrt(len(names)))
-    nodes = _spread(places, 4.4 * radius)
+    radius = 0.085
+    if len(names) > 8:  # many nodes need a larger vessel
+        outline, places = (z * np.sqrt(len(names) / 8) for z in (outline, places))
     chance = model.transition_matrix[np.ix_(present, present)]
     pairs = [(i, j) for i, j in permutations(range(len(names)), 2) if matrix[i, j] > 0]
     pairs.sort(key=lambda pair: -max(chance[pair], chance[pair[::-1]]))
     least = fraction(least, "least probability")
     drawn = [p for p in pairs if max(chance[p], chance[p[::-1]]) >= least][:_MOST_ARROWS]
 
+    nodes = _spread(places, drawn, radius)
+
     layers: list[Layer] = [Patch(_plain(outline), colour="#f3f6f9", edge="#e3e7eb")]
     arcs = [_arc(nodes, i, j, radius) for i, j in drawn]
     strongest = max((matrix[pair] for pair in drawn), default=1.0)
+    arrows = []
     for (i, j), arc in zip(drawn, arcs, strict=True):
         colour = colours[names[i]] if present[i] < len(model.sets) else MUTED
-        layers += _arrow(arc, 0.8 + 2.4 * np.sqrt(matrix[i, j] / strongest), colour)
+        arrows.append(_arrow(arc, 0.8 + 2.4 * np.sqrt(matrix[i, j] / strongest), colour))
+    layers += [shaft for shaft, _ in arrows] + [head for _, head in arrows]
     ring = radius * np.exp(2j * np.pi * np.linspace(0, 1, 61))
     for k, (name, node) in enumerate(zip(names, nodes, strict=True)):
         edge = colours[name] if present[k] < len(model.sets) else RULE
@@ -104,17 +109,30 @@ def _sketch(model: MarkovModel, present: Array) -> tuple[Array, Array]:
         (left, low), (right, high) = on_page([vessel.lower, vessel.upper], vessel)
         points = np.array([[left, low], [right, low], [right, high], [left, high]])
         centres = on_page(centres, vessel)
-    to_complex = np.array([1, 1j]) / (np.ptp(points, axis=0).max() or 1.0)
+    # A slender vessel is drawn stouter, so that the nodes fit in it.
+    extent = np.ptp(points, axis=0).clip(1e-300)
+    to_complex = np.array([1, 1j]) * (extent / extent.max()).clip([0.8, 0.45]) / extent
     return (points - points.min(0)) @ to_complex, (centres - points.min(0)) @ to_complex
 
 
-def _spread(places: Array, apart: float) -> Array:
-    """The nodes, pushed just far enough apart to leave room for arrows."""
+def _spread(places: Array, links: list[tuple[int, int]], radius: float) -> Array:
+    """The nodes, pushed just far enough from each other and from the arrows to leave room."""
+    apart, clear = 4.0 * radius, 2.3 * radius
+    starts, ends = np.array(links, int).reshape(-1, 2).T
     nodes = places + 1e-3 * np.exp(2.4j * np.arange(len(places)))  # so that none coincide
     for _ in range(300):
         offset = nodes[:, None] - nodes
         distance = np.abs(offset) + np.eye(len(nodes)) * apart
         nodes = nodes + 0.3 * (offset / distance * (apart - distance).clip(0)).sum(1)
+        link = nodes[ends] - nodes[starts]
+        place = (
+            nodes[:, None] - nodes[starts]
+        ) / link  # real: along the link; imaginary: beside it
+        push = (clear - np.abs(place.imag * link)).clip(0) * (np.abs(place.real - 0.5) < 0.45)
+        push = 0.05 * push * np.where(place.imag < 0, -1j, 1j) * link / np.abs(link)
+        nodes = nodes + push.sum(1) + 0.01 * (places - nodes)
+        np.subtract.at(nodes, starts, (push * (1 - place.real)).sum(0))
+        np.subtract.at(nodes, ends, (push * place.real).sum(0))
     return np.asarray(nodes)
 
 
@@ -123,7 +141,7 @@ def _arc(nodes: Array, start: int, end: int, radius: float) -> Array:
     t = np.linspace(0, 1, 200)
     a, b, others = nodes[start], nodes[end], np.delete(nodes, [start, end])
     side = -1j * (b - a) / abs(b - a) * radius
-    bows = [a + t * (b - a) + 4 * t * (1 - t) * side * bend for bend in np.arange(0.55, 3, 0.25)]
+    bows = [a + t * (b - a) + 4 * t * (1 - t) * side * bend for bend in np.arange(0.55, 2, 0.25)]
     room = [min(np.abs(bow[:, None] - others).min(initial=9), 1.35 * radius) for bow in bows]
     bow = bows[int(np.argmax(room))]
     return np.asarray(bow[(np.abs(bow - a) > 1.06 * radius) & (np.abs(bow - b) > 1.08 * radius)])

@@ -13,12 +13,13 @@ from ..mixing import Mixing, stepping
 from ..regions import as_region
 from ..transfer import Operator
 from ._colours import ACCENT, FEEDS, Scale, nth
+from ._fields import CUT_AWAY
 from ._figure import Figure
 from ._sources import feeds_of, operator_of
 from ._space import Space, on_page
 from .layers import Marks
 
-DYE = Scale("concentration", "× final", 0.0, 2.0, "dye", clipped=(False, True))
+DYE = Scale("concentration", "final = 1", 0.0, 2.0, "dye", clipped=(False, True))
 
 
 def feed_colours(names: Sequence[str]) -> dict[str, str]:
@@ -43,20 +44,24 @@ def step_view(operator: Any, start: Any = None) -> Figure:
     if start is None:
         moved = np.linalg.norm(operator._backward @ ends - operator.centres, axis=1)
         moved *= operator.occupancy >= np.median(operator.occupancy)
-        row = int(np.argsort(moved, kind="stable")[int(0.9 * len(moved))])
+        row = int(np.argsort(moved, kind="stable")[int(0.98 * len(moved))])
     else:
         point = as_region(start, "start").position(vessel.dim, units)
         row = int(operator.boxes_in(tuple(point), name="start").argmax())
     shares = 100 * operator.scale[row] * operator.weights[[row]].toarray()[0]
     shares = np.where(shares > 0, shares, np.nan)
-    scale = Scale.of(shares, "share of the box's contents", "%", colours="viridis_r")
+    scale = Scale.of(shares, "share of the box's contents", "%", log=True)
     centre = operator.centres[row]
     mark = Marks(on_page([centre], vessel), ("start",), colour=ACCENT)
+    space, hidden, cut = Space(operator, end=True), np.zeros((), bool), ""
+    if vessel.dim == 3 and np.isfinite(shares).sum() > 27:
+        hidden, cut = space.wedge(ends[np.nanargmax(shares)]), " " + CUT_AWAY
     return Figure(
-        (Space(operator, end=True).panel(shares, scale, extra=[mark]),),
+        (space.panel(shares, scale, hidden=hidden, extra=[mark]),),
         title="Where one box's contents go",
         caption=f"One row of the matrix: from {vessel.describe(centre, units)}, they reach "
-        f"{counted(int(np.isfinite(shares).sum()), 'box')} in {units.show_time(operator.lag)}.",
+        f"{counted(int(np.isfinite(shares).sum()), 'box')} in {units.show_time(operator.lag)}."
+        + cut,
     )
 
 

@@ -48,7 +48,7 @@ def field_view(
     limits : (low, high) of the colour bar; by default those of the values.
     """
     operator = operator_of(operator)
-    values = _per_box(operator, values)
+    values = per_box(operator, values)
     scale = Scale.of(values, name, unit, colours=colours, limits=limits, log=log)
     space, vessel = Space(operator), operator.vessel
     hidden: Any = False
@@ -90,7 +90,7 @@ def plane_view(
     See `field_view` for the others.
     """
     operator = operator_of(operator)
-    values = _per_box(operator, values)
+    values = per_box(operator, values)
     scale = Scale.of(values, name, unit, colours=colours, limits=limits, log=log)
     return _sections(operator, [("", values, scale)], plane, at, _title(title, name), caption)
 
@@ -131,7 +131,7 @@ def eigenvector_view(
         raise LagkitError(f"The spectrum has the vectors 1 to {count}. Choose among those.")
     singular = isinstance(spectrum, SingularSpectrum)
     noun, letter = ("singular vector", "σ") if singular else ("eigenvector", "λ")
-    scale = Scale(noun, "share of its largest entry", -1, 1, "RdBu_r")
+    scale = Scale(noun, "largest = 1", -1, 1, "RdBu_r")
     fields = []
     for number in chosen:
         vector = spectrum.vectors[:, number - 1]
@@ -180,7 +180,8 @@ def _sections(
     return Figure(tuple(panels), title=title, caption=caption.strip())
 
 
-def _per_box(operator: Operator, values: Any) -> Array:
+def per_box(operator: Operator, values: Any) -> Array:
+    """`values` as one float for each of the operator's boxes."""
     values = np.asarray(values)
     if values.shape != (len(operator),) or values.dtype.kind not in "biuf":
         raise LagkitError(

@@ -11,7 +11,7 @@ from typing import Any
 from .._files import PathLike, atomic, write_text
 from ..errors import LagkitError, one_of, positive
 from ._geometry import as_shapes
-from .layers import Panel, Scene
+from .layers import Chart, Panel, Scene
 
 PRINT_FORMATS = ("png", "svg", "pdf")
 _OFFLINE = "LAGKIT_OFFLINE_FIGURES"
@@ -20,7 +20,7 @@ _offline: dict[str, Any] = {}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Figure:
-    """Charts and 3-D scenes under one title. It shows itself in a notebook; nothing is drawn before.
+    """Charts and 3-D scenes under one title. It shows itself in a notebook.
 
     Attributes
     ----------
@@ -100,7 +100,11 @@ class Figure:
         """The panels as they are grouped on screen: each alone, or all the frames of one view."""
         if self.frames and all(isinstance(panel, Scene) for panel in self.panels):
             return [self.panels]
-        return [(panel,) for panel in self.panels]
+        *others, last = self.panels
+        # Charts side by side share the last one's key, where it is theirs too.
+        shared = isinstance(last, Chart) and all(p.scale == last.scale for p in others)
+        own = (replace(p, keyed=False) if shared and isinstance(p, Chart) else p for p in others)
+        return [(panel,) for panel in (*own, last)]
 
     def __repr__(self) -> str:
         return f"Figure({self.title!r})"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import holoviews as hv
@@ -48,7 +49,12 @@ def overlay_of(chart: Chart, among: int = 1) -> Any:
     """One chart."""
     named = chart.x and chart.y and chart.x != chart.y
     axes = [hv.Dimension("x", label=chart.x), hv.Dimension("y", label=chart.y)] if named else _XY
-    elements = [e for layer in chart.layers for e in _elements(layer, chart.scale, axes)]
+    elements = []
+    for kind, run in groupby(chart.layers, lambda layer: _kind(layer, chart)):
+        if kind:
+            elements.append(_merged(list(run), axes))
+        else:
+            elements += [e for layer in run for e in _elements(layer, chart.scale, axes)]
     width, height = frame_size(chart, among)
     limits = {k: v for k, v in (("xlim", chart.x_range), ("ylim", chart.y_range)) if v}
     return hv.Overlay(elements or [hv.Curve([], *axes)]).opts(
@@ -62,6 +68,26 @@ def overlay_of(chart: Chart, among: int = 1) -> Any:
         backend="bokeh",
         **limits,
     )
+
+
+def _kind(layer: Layer, chart: Chart) -> str:
+    """Neighbours of one kind become one element, since each element is slow to render."""
+    stroke = isinstance(layer, Curve) and not (layer.dots or layer.dashed or chart.x)
+    return "stroke" if stroke else "patch" if isinstance(layer, Patch) else ""
+
+
+def _merged(layers: list[Any], axes: list[Any]) -> Any:
+    if isinstance(layers[0], Patch):
+        kind, names = hv.Polygons, ("fill_color", "line_color", "fill_alpha", "line_width")
+        rows = [
+            (*p.points.T, p.colour, p.edge or p.colour, p.opacity, 2 * bool(p.edge)) for p in layers
+        ]
+    else:
+        kind, names = hv.Contours, ("line_color", "line_alpha", "line_width")
+        rows = [(c.x, c.y, c.colour, c.opacity, 1.3 * c.width) for c in layers]
+    columns = [f"own_{name}" for name in names]
+    data = [dict(zip(("x", "y", *columns), row, strict=True)) for row in rows]
+    return kind(data, axes, columns).opts(backend="bokeh", **dict(zip(names, columns, strict=True)))
 
 
 def _elements(layer: Layer, scale: Scale | None, axes: list[Any]) -> list[Any]:
@@ -108,9 +134,6 @@ def _elements(layer: Layer, scale: Scale | None, axes: list[Any]) -> list[Any]:
         ends = layer.segments.reshape(-1, 4).astype(np.float32).T
         lines = hv.Segments((*ends, shades), [*axes, "x1", "y1"], "shade")
         return [styled(lines, color="shade", line_width=1.2 * layer.width)]
-    if isinstance(layer, Patch):
-        edge = {"line_color": layer.edge or None, "line_width": 2}
-        return [styled(hv.Polygons([layer.points], axes), fill_color=colour, **edge)]
     return [_image(layer, scale, axes)] if isinstance(layer, Image) else []
 
 
@@ -156,7 +179,7 @@ def _finish(chart: Chart, plot: Any, _: Any) -> None:
     figure.ygrid[0].update(visible=not chart.to_scale, grid_line_color=PALE)
     if any(isinstance(side, models.Legend | models.ColorBar) for side in figure.right):
         return
-    if scale := chart.bar:
+    if chart.keyed and (scale := chart.bar):
         kind = models.LogColorMapper if scale.log else models.LinearColorMapper
         ticks = scale.ticks()
         bar = models.ColorBar(
@@ -166,13 +189,16 @@ def _finish(chart: Chart, plot: Any, _: Any) -> None:
             major_label_overrides=dict(ticks.items()),
             width=12,
         )
+        bar.update(major_tick_line_color=None, title_standoff=6, padding=14)
         bar.update(**_lettering("title_", INK), **_lettering("major_label_", MUTED))
         figure.add_layout(bar, "right")
-    if chart.legend:
+    if chart.legend and (chart.keyed or not chart.scale):
         items = [
             models.LegendItem(
                 label={"value": name},
-                renderers=[figure.scatter([], [], marker="square", size=13, color=colour)],
+                renderers=[
+                    figure.scatter([np.nan], [np.nan], marker="square", size=13, color=colour)
+                ],
             )
             for name, colour in chart.legend.items()
         ]

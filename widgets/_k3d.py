@@ -10,6 +10,7 @@ import numpy as np
 from .._frozen import Array
 from . import _stage
 from ._colours import INK, MUTED, Scale, to_hex, to_rgb
+from ._page import script, swatch
 from .layers import Layer, Lines, Marks, Scene, Surface
 
 HEIGHT = 500
@@ -47,6 +48,7 @@ def empty_plot(scene: Scene) -> Any:
         axes_helper=0,
         lighting=0,  # the light is in the colours already
         time_interpolation=False,
+        additional_js_code=script("_scene.js"),
     )
     view = _stage.viewpoint(vessel)
     width, height, depth = np.abs(view) @ vessel.extent
@@ -100,8 +102,13 @@ def mesh_arrays(surface: Surface) -> dict[str, Array]:
     return {
         "vertices": surface.corners.reshape(-1, 3).astype(np.float32),
         "indices": (corners * np.arange(count)[:, None, None] + fan).reshape(-1, 3).astype("u4"),
-        "colors": _packed(surface.rgb).repeat(corners),
+        "colors": vertex_colours(surface),
     }
+
+
+def vertex_colours(surface: Surface) -> Array:
+    """The colour of each corner of each face, packed as k3d takes it."""
+    return _packed(surface.rgb).repeat(surface.corners.shape[1])
 
 
 def key_object(legend: dict[str, str], bar: Scale | None) -> Any:
@@ -116,6 +123,7 @@ def key_html(legend: dict[str, str], bar: Scale | None) -> str:
         for name, colour in legend.items()
     ]
     if bar:
+        title = bar.title.replace(" = ", "\u00a0=\u00a0")
         stops = ",".join(to_hex(rgb) for rgb in bar.table()[::15])
         ticks = "".join(
             f'<span style="position:absolute;left:12px;bottom:{100 * bar.position(value):.1f}%;'
@@ -123,20 +131,12 @@ def key_html(legend: dict[str, str], bar: Scale | None) -> str:
             for value, text in bar.ticks().items()
         )
         parts.append(
-            f'<div style="margin:4px 0 14px;max-width:130px">{html.escape(bar.title)}</div>'
+            f'<div style="margin:4px 0 14px;max-width:130px">{html.escape(title)}</div>'
             '<div style="position:relative;width:12px;height:190px;'
             f'background:linear-gradient(to top,{stops})">{ticks}</div>'
         )
     style = f"{FONT};color:{INK};padding:10px;width:max-content;max-width:220px;text-align:left"
     return f'<div style="{style}">{"".join(parts)}</div>'
-
-
-def swatch(colour: str) -> str:
-    """A small square of colour, to stand before a name."""
-    return (
-        '<span style="display:inline-block;width:11px;height:11px;border-radius:2px;'
-        f'margin-right:6px;vertical-align:-1px;background:{colour}"></span>'
-    )
 
 
 def _texts(marks: Marks, points: Array) -> Any:

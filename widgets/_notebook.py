@@ -10,10 +10,50 @@ import ipywidgets as ipw
 import traitlets
 
 from . import _page
+from ._colours import INK, MUTED
 from .layers import Chart
 
 if TYPE_CHECKING:
     from ._figure import Figure
+
+
+_THEME = {
+    "#fff": ("layout-color0", "layout-color1", "widgets-input-background-color"),
+    "#eee": ("layout-color2",),
+    INK: (
+        *("ui-font-color0", "ui-font-color1", "content-font-color1", "widgets-color"),
+        *("widgets-label-color", "widgets-readout-color", "widgets-input-color"),
+    ),
+    MUTED: ("ui-font-color2",),
+}
+
+
+class Paper(ipw.VBox):
+    """A column that stays white under a dark theme, as the pictures in it are."""
+
+    def __init__(self, *children: ipw.Widget) -> None:
+        super().__init__()
+        theme = "".join(f"--jp-{name}:{c};" for c, names in _THEME.items() for name in names)
+        css = (
+            f".lagkit-paper{{background:#fff;color:{INK};{theme}}}"
+            ".lagkit-paper .lagkit td,.lagkit-paper .lagkit th{padding:1px 6px;vertical-align:top}"
+        )
+        self._style = ipw.HTML(f"<style>{css}</style>", layout={"display": "none"})
+        self.add_class("lagkit-paper")
+        self.hold(*children)
+
+    def hold(self, *children: ipw.Widget) -> None:
+        """Show `children`, one below the other."""
+        self.children = [*children, self._style]
+
+    def close(self) -> None:
+        """Close all that it holds too, so that their data and WebGL contexts are freed."""
+        waiting = list(self.children)
+        while waiting:
+            child = waiting.pop()
+            waiting += [*getattr(child, "children", ()), *getattr(child, "objects", ())]
+            ipw.Widget.close(child)
+        super().close()
 
 
 class ChartWidget(anywidget.AnyWidget):
@@ -31,7 +71,7 @@ class ChartWidget(anywidget.AnyWidget):
 
 def native(figure: "Figure") -> Any:
     """The plotting library's own object where one holds the whole figure, else a box of them."""
-    charts = [panel for panel in figure.panels if isinstance(panel, Chart)]
+    charts = [view[0] for view in figure.views if isinstance(view[0], Chart)]
     if len(charts) == len(figure.panels):
         from ._holoviews import layout_of
         from ._print import grid_shape
@@ -52,21 +92,7 @@ def widget(figure: "Figure") -> ipw.Widget:
     ]
     row = ipw.Box(views, layout={"flex_flow": "row wrap"})
     texts = (ipw.HTML(_page.heading(figure.title)), ipw.HTML(_page.remark(figure.caption)))
-    return on_paper([texts[0], row, texts[1]])
-
-
-def on_paper(children: list[ipw.Widget]) -> ipw.VBox:
-    """A column that stays white under a dark theme, as the pictures in it are."""
-    colours = {"layout-color0": "#fff", "layout-color1": "#fff", "layout-color2": "#eee"}
-    for name in ("color", "label-color", "readout-color", "input-color"):
-        colours[f"widgets-{name}"] = "#22303c"
-    colours |= {"ui-font-color0": "#000", "ui-font-color1": "#22303c", "ui-font-color2": "#66727e"}
-    colours |= {"content-font-color1": "#22303c", "widgets-input-background-color": "#fff"}
-    rules = "".join(f"--jp-{name}:{value};" for name, value in colours.items())
-    css = f"<style>.lagkit-paper{{background:#fff;color:#22303c;padding:4px 8px;{rules}}}</style>"
-    box = ipw.VBox([*children, ipw.HTML(css, layout={"display": "none"})])
-    box.add_class("lagkit-paper")
-    return box
+    return Paper(texts[0], row, texts[1])
 
 
 def bundle(figure: "Figure") -> dict[str, Any]:

@@ -47,6 +47,8 @@
         const target = element.appendChild(document.createElement("div"));
         target.style.cssText = "position:relative;height:100%";
         element.view = await (await k3d()).CreateK3DAndLoadBinarySnapshot(bytes(element.dataset.scene), target);
+        new Function("K3DInstance", element.view.parameters.additionalJsCode)(element.view);
+        await new Promise((resolve) => setTimeout(resolve, 20)); // k3d sets its camera after 10 ms
         if (camera) element.view.setCamera(camera);
         showFrame();
         element.dataset.state = "drawn";
@@ -59,8 +61,6 @@
       }
     }
     slider?.addEventListener("input", showFrame);
-    // The wheel scrolls the page past a view; with Ctrl, or by a pinch, it zooms.
-    element.addEventListener("wheel", (event) => event.ctrlKey || event.stopPropagation(), {capture: true, passive: true});
     new IntersectionObserver(
       (entries) => {
         near = entries.at(-1).isIntersecting;

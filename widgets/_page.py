@@ -83,6 +83,14 @@ def styled(content: str, style: str = "") -> str:
     return f'<div class="{_CLASSES}" style="{font};{style}">{content}</div>' if content else ""
 
 
+def swatch(colour: str) -> str:
+    """A small square of colour, to stand before a name."""
+    return (
+        '<span style="display:inline-block;width:11px;height:11px;border-radius:2px;'
+        f'margin-right:6px;vertical-align:-1px;background:{colour}"></span>'
+    )
+
+
 def _chart(chart: Chart, among: int) -> str:
     from ._holoviews import frame_size, item_of
 

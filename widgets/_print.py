@@ -42,25 +42,28 @@ _STYLE: Any = {
 _WIDEST = 10.5  # inches
 
 
-def draw(figure: "Figure") -> Sheet:
-    """The whole figure on one sheet."""
+def draw(figure: "Figure", size: float = 1.0) -> Sheet:
+    """The whole figure on one sheet, with its panels at `size` times their usual one."""
     panels = figure.panels
-    aspect = max(scene_aspect(p) if isinstance(p, Scene) else p.aspect for p in panels)
+    rulers = len(panels) <= 3
+    aspect = max(scene_aspect(p, rulers) if isinstance(p, Scene) else p.aspect for p in panels)
     rows, columns = grid_shape(len(panels), aspect, figure.columns)
     spatial = all(isinstance(p, Scene) or p.to_scale for p in panels)
     height = (4.6 if rows == 1 else 3.0) if spatial else (3.4 if len(panels) == 1 else 2.1)
-    width = min(height * aspect, 6.4, _WIDEST / columns)
-    height = max(width / aspect, 0.8)
+    if len(panels) == 1 and isinstance(panels[0], Chart) and not panels[0].x:
+        height = 5.8  # a diagram, whose lettering needs the room
+    width = min(height * aspect, 6.6, _WIDEST / columns)
+    width, height = size * width, max(size * width / aspect, 0.8)
     bars = {p.bar for p in panels}
     legend = {name: colour for p in panels for name, colour in p.legend.items()}
     with mpl.rc_context(_STYLE):
         axis_room = 0.6 * any(isinstance(p, Chart) and bool(p.x) for p in panels)
         total = columns * (width + axis_room + 0.8 * (len(bars) > 1)) + 0.9 * (bars != {None})
-        total = max(total + 0.2, 4.6)
+        total = max(total + 0.3, 4.6 * size)
         title = textwrap.fill(figure.title, int(total * 10))
-        caption = textwrap.fill(figure.caption, int(total * 16.5))
+        caption = textwrap.fill(figure.caption, int(total * 15.5))
         longest = max(map(len, legend), default=0)
-        across = max(1, min(len(legend), int(total / (0.5 + 0.07 * longest))))
+        across = max(1, min(len(legend), int(total / (0.45 + 0.07 * longest))))
         key_rows = -(-len(legend) // across)
         top = 0.08 + 0.24 * len(title.splitlines())
         under = 0.08 + 0.15 * len(caption.splitlines())
@@ -69,12 +72,14 @@ def draw(figure: "Figure") -> Sheet:
         tall += top + bottom
         sheet = Sheet((total, tall), facecolor="white")
         FigureCanvasAgg(sheet)
-        sheet.set_layout_engine("compressed", rect=(0, bottom / tall, 1, 1 - (top + bottom) / tall))
+        sheet.set_layout_engine(
+            "compressed", rect=(0.01, bottom / tall, 0.98, 1 - (top + bottom) / tall)
+        )
         places = sheet.subplots(rows, columns, squeeze=False).ravel()
         for axes in places[len(panels) :]:
             axes.remove()
         for axes, panel in zip(places, panels, strict=False):
-            draw_panel(axes, panel, rulers=len(panels) <= 3)
+            draw_panel(axes, panel, rulers=rulers)
             if panel.bar and len(bars) > 1:
                 _colour_bar(sheet, [axes], panel.bar)
         if len(bars) == 1 and panels[0].bar:

@@ -20,9 +20,9 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def scene_aspect(scene: Scene) -> float:
+def scene_aspect(scene: Scene, rulers: bool) -> float:
     """Width over height."""
-    low, high = _limits(scene, True)
+    low, high = _limits(scene, rulers)
     return float((high[0] - low[0]) / (high[1] - low[1]))
 
 
@@ -90,7 +90,7 @@ def _call_out(axes: Any, notes: list[Any], x: float, low: float, high: float) ->
 
 def _limits(scene: Scene, rulers: bool) -> tuple[Array, Array]:
     vessel = scene.vessel
-    parts = [np.array([vessel.lower, vessel.upper])] if rulers else []
+    parts = []
     for layer in (*scene.layers, *(scene.rulers if rulers else ())):
         for name in ("corners", "segments", "points"):
             parts.append(np.reshape(getattr(layer, name, ()), (-1, 3)))

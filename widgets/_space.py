@@ -69,9 +69,9 @@ class Space:
         index = np.floor((position - self.grid.lower[axis]) / self.grid.size[axis])
         return int(np.clip(index, 0, self.grid.shape[axis] - 1))
 
-    def in_front(self, axis: int, position: float) -> Array:
+    def in_front(self, axis: int, position: float, *, flipped: bool = False) -> Array:
         """Booleans that broadcast: the boxes between the eye and the layer at `position`."""
-        towards = np.sign(_stage.viewpoint(self.operator.vessel)[2, axis])
+        towards = np.sign(_stage.viewpoint(self.operator.vessel)[2, axis]) * (-1) ** flipped
         along = self.along(axis)
         return np.asarray(towards * (along - along.flat[self.layer_at(axis, position)]) > 0)
 

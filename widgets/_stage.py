@@ -1,4 +1,4 @@
-"""What surrounds the data in 3-D: the point of view, the light, the vessel's wall and the rulers."""
+"""What surrounds the data in 3-D: the viewpoint, the light, the vessel's wall and the rulers."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ._colours import MUTED, RULE, round_values
 from .layers import Layer, Lines, Marks, Surface
 
 _TURN, _TILT = np.radians(32), np.radians(19)
-_WALL = np.array([243.0, 246.0, 249.0])
+_WALL = np.array([245.0, 248.0, 251.0])
 
 
 def frame(vessel: Vessel) -> Array:
@@ -63,7 +63,7 @@ def outline(vessel: Vessel, points: Array, margin: float = 0.0) -> tuple[Layer, 
     if vessel.round:
         height, radius = _profile(vessel, points, margin)
         net = revolved(vessel, height, radius, 72, vessel.centre)
-        edges = segments(net[[1, -2]])
+        edges = segments(net[[1, -2] if radius[1] > 0.9 * radius.max() else [-2]])
     else:
         ends = np.array([vessel.lower, vessel.upper])
         net = np.empty((4, 5, 3))
@@ -73,7 +73,7 @@ def outline(vessel: Vessel, points: Array, margin: float = 0.0) -> tuple[Layer, 
             net[[0, 3], :, axis] = vessel.centre[axis]
         edges = np.concatenate([segments(net[1:3]), segments(net[1:3, :4].swapaxes(0, 1))])
     wall = quads(net[:-1])
-    rgb = _WALL * (0.62 + 0.38 * brightness(normals(wall), vessel))
+    rgb = _WALL * (0.68 + 0.32 * brightness(normals(wall), vessel))
     return Surface(wall, rgb, side="inside"), Lines(edges, colour=RULE)
 
 

@@ -175,7 +175,8 @@ class _Panel:
 class Chart(_Panel):
     """A 2-D panel. `x` and `y` name the axes with their units; without names, none are drawn.
 
-    `to_scale` gives both axes one scale, as a map needs. `x_ticks` is text by position.
+    `to_scale` gives both axes one scale, as a map needs. `x_ticks` is text by position. Unless
+    `keyed`, the screen leaves the key to its scale to a neighbour.
     """
 
     x: str = ""
@@ -186,6 +187,7 @@ class Chart(_Panel):
     log_y: bool = False
     to_scale: bool = False
     x_ticks: dict[float, str] | None = None
+    keyed: bool = True
 
     @property
     def aspect(self) -> float:
