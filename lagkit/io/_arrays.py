@@ -1,6 +1,7 @@
 """Tracks from named arrays, as NumPy, MATLAB and HDF5 files hold them."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +12,12 @@ import numpy as np
 from .._frozen import Array
 from ..errors import LagkitError, positive
 from ..tracks import Tracks
-from ._columns import Choice, choose, rows_from_choice, rows_from_columns
+from ._assemble import without_padding
+from ._columns import CLOCKS, Choice, choose, rows_from_choice, rows_from_columns
 from ._model import Frames, Options, Rows
 from ._names import role_of, split_unit, squeezed, unit_named
 from ._series import listed
 from ._tables import alone, series
-from .netcdf import without_padding
 
 Arrays = dict[str, Array]
 _POSITIONS = re.compile(
@@ -35,11 +36,15 @@ def read_arrays(
     arrays = _within(load(files[0]), options.part, files[0])
     stated = _stated(arrays)
     # Our own layout needs no table in between, and keeps the frames at which nothing was seen.
-    positions, times = arrays.get("positions"), arrays.get("times")
-    own = np.ndim(positions) == 3 and np.shape(positions)[:1] == np.shape(times)  # type: ignore[arg-type]
-    plain = not (options.columns or options.axes) and set(arrays) <= {"positions", "times", *stated}
-    if own and plain and np.shape(positions)[2] in (2, 3) and np.asarray(times).dtype.kind in "iuf":  # type: ignore[arg-type]
-        return Tracks.from_array(positions, times, **stated)
+    many = {name: values for name, values in arrays.items() if values.size > 1}
+    if set(many) == {"positions", "times"} and not (options.columns or options.axes):
+        positions, times = many["positions"], many["times"]
+        if (
+            positions.shape[2:] in ((2,), (3,))
+            and times.shape == positions.shape[:1]
+            and times.dtype.kind in "iuf"
+        ):
+            return Tracks.from_array(positions, times, **stated)
     return alone(
         _rows(arrays, replace(options, part=None), files[0], "time x y"), options, files[0]
     )
@@ -66,7 +71,7 @@ def _within(arrays: Arrays, part: str | None, what: object) -> Arrays:
         outside = {k: v for k, v in arrays.items() if "/" not in k and v.squeeze().ndim < 2}
         arrays = (outside if list(inside) == big[:1] else {}) | inside
     leaves = [name.rpartition("/")[2] for name in arrays]
-    if twice := [leaf for leaf in leaves if leaves.count(leaf) > 1 and role_of(leaf)]:
+    if twice := [leaf for leaf, count in Counter(leaves).items() if count > 1 and role_of(leaf)]:
         groups = [name.rpartition("/")[0] for name in arrays if name.endswith(f"/{twice[0]}")]
         raise LagkitError(
             f"{what} has a {twice[0]} in several places: {listed(groups)}. Choose one with part= "
@@ -81,6 +86,9 @@ def _rows(arrays: Arrays, options: Options, what: object, need: str) -> Rows:
     arrays = {name: _tidied(values) for name, values in arrays.items() if name not in stated}
     many = {name: values for name, values in arrays.items() if values.size > 1}
     named = any((role_of(name) or "-")[0] == "x" for name in many)
+    timed = any((role_of(name) or "-")[0] in CLOCKS for name in many)
+    if timed and not options.columns:
+        arrays = many  # a single number called T or step is then a setting of the run
     if len(many) == 1 and not named and (table := next(iter(many.values()))).ndim == 2:
         rows = _matrix(table, options, what, need)
     else:
@@ -244,6 +252,12 @@ def _misfit(
 def _long(arrays: Arrays, choice: Choice, options: Options, what: object, need: str) -> Rows:
     """Vectors with one value an observation."""
     shape = arrays[choice.position[0]].shape
+    axes = sorted(arrays[name].size for name in choice.position)
+    if any(sorted(values.shape) == axes for values in arrays.values()):
+        raise LagkitError(
+            f"{what} holds no tracks: {listed(choice.position)} are the axes of a grid. Give a "
+            "file of particles."
+        )
     columns = {name: values for name, values in arrays.items() if values.shape == shape}
     for name in choice.names:
         if name in (choice.time, *choice.ids) and name in arrays and arrays[name].size == 1:

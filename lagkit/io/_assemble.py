@@ -11,9 +11,10 @@ from .._machine import progress, spans
 from ..errors import LagkitError
 from ..tracks import Source, Tracks
 from ..tracks._rows import FaultyRows
-from ._identity import coded, from_row_order, whole_if_possible
+from ._identity import coded, from_row_order
 from ._model import Frames, Options, Rows
 from ._repeats import resolved
+from ._words import whole_if_possible
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,11 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
         names, notes = table.names, [*notes, *table.notes]
         tracks = Tracks.from_table(*table[:3], **stated, attributes=table.attributes, notes=notes)
         origin = replace(origin, as_read=table.as_read, as_kept=(len(tracks), len(tracks.time)))
-    labels = tracks.ids.astype(np.int64) if names is not None else tracks.ids
+    labels = whole_if_possible(tracks.ids) if names is None else names[tracks.ids.astype(int)]
     files = tuple(dict.fromkeys([*origin.files, *map(str, rows.files)]))
     tracks = replace(
         tracks,
-        ids=whole_if_possible(labels if names is None else names[labels]),
+        ids=labels,
         source=replace(origin, files=files),
         time_is_age=rows.time_is_age,
     )
@@ -93,13 +94,14 @@ def joined(parts: Sequence[Rows]) -> Rows:
     parts = [part for part in parts if len(part)]
     if len(parts) < 2:
         return replace(parts[0] if parts else Rows(None, None, [[]]), notes=notes, files=files)
-    for what, values in {
+    shared_by_all: dict[str, list[Any]] = {
         "unit of length": [part.length_unit for part in parts],
         "unit of time": [part.time_unit for part in parts],
         "unit of velocity": [part.velocity_unit for part in parts if part.velocity is not None],
         "number of coordinates": [len(columns_of(part.positions)) for part in parts],
         "number of id columns": [len(_id_columns(part)) for part in parts],
-    }.items():
+    }
+    for what, values in shared_by_all.items():
         if len(kinds := list(dict.fromkeys(values))) > 1:
             raise LagkitError(
                 f"The files or frames differ in their {what}: {kinds[0]} and {kinds[1]}. Read "
@@ -130,6 +132,26 @@ def joined(parts: Sequence[Rows]) -> Rows:
     )
 
 
+def without_padding(rows: Rows) -> Rows:
+    """`rows` without those that have no coordinate at all, which only fill an array."""
+    filled = ~np.logical_and.reduce([np.isnan(column) for column in rows.positions])
+    if filled.all():
+        return rows
+
+    def kept(values: Any) -> Any:
+        several = isinstance(values, list | tuple)
+        return (
+            type(values)(map(kept, values))
+            if several
+            else None
+            if values is None
+            else values[filled]
+        )
+
+    parts = {name: kept(getattr(rows, name)) for name in ("ids", "time", "positions", "velocity")}
+    return replace(rows, **parts, attributes={k: kept(v) for k, v in rows.attributes.items()})
+
+
 def _one_kind(pieces: Sequence[Any]) -> Array:
     if all(isinstance(p, np.ndarray) and p.dtype.kind in "iufb" for p in pieces):
         return np.concatenate(pieces)
@@ -148,6 +170,12 @@ def columns_of(vectors: Any) -> list[Array]:
 def _stacked(vectors: Any) -> Array:
     if not isinstance(vectors, list):
         return np.asanyarray(vectors)
+    whole = getattr(vectors[0], "base", None)
+    if isinstance(whole, np.ndarray) and whole.shape[1:] == (len(vectors),):
+        whole = whole[: len(vectors[0])]  # the columns may lie side by side already
+        views = zip(whole.T, vectors, strict=True)
+        if all(a.__array_interface__ == b.__array_interface__ for a, b in views):
+            return whole
     stacked = np.empty((len(vectors[0]), len(vectors)), np.result_type(np.float32, *vectors))
     for start, stop in spans(len(stacked), 2**14):  # in pieces that stay in the cache
         for axis, column in enumerate(vectors):

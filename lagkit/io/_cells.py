@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 from ..errors import LagkitError
 
@@ -72,7 +73,7 @@ def number(text: str, mark: str | None) -> float | None:
 
 def _mark_in(text: str) -> str | None:
     """The decimal mark that one number proves, if it does."""
-    if _EITHER.fullmatch(text):
+    if text.isdecimal() or len(text) >= _LONGEST or _EITHER.fullmatch(text):
         return None
     fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(text)]
     return fits[0] if len(fits) == 1 else None
@@ -87,12 +88,14 @@ def decimal_marks(
     """
     if given:
         return dict.fromkeys(samples, given)
-    cells = {name: [_bare(c) for c in column if is_number(c)] for name, column in samples.items()}
-    proved = {name: _commonest(map(_mark_in, column)) for name, column in cells.items()}
+    proved = {
+        name: _commonest(islice(filter(None, map(_mark_in, map(_bare, column))), 15))
+        for name, column in samples.items()
+    }
     shared = _commonest(proved.values())
-    for name, column in cells.items():
-        unclear = [cell for cell in column if _EITHER.fullmatch(cell)]
-        if proved[name] or shared or not unclear:
+    for name in () if shared else samples:
+        column = [_bare(cell) for cell in samples[name] if is_number(cell)]
+        if not (unclear := [cell for cell in column if _EITHER.fullmatch(cell)]):
             continue
         # Three decimals in every cell are a habit; thousands beside plain numbers are a doubt.
         proved[name] = unclear[0][-4]

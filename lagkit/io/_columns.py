@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
 from ..errors import LagkitError, one_of
-from ..units import si_factor
-from ._cells import decimal_marks, is_blank, is_number, not_a_number, number
+from ._cells import is_number
 from ._model import Options, Rows
 from ._names import role_of, split_unit, squeezed, unit_of_kind
 from ._series import listed
 from ._stamps import is_stamp, seconds
+from ._values import as_array, first_text, in_one_unit, numbers_in
 
 CLOCKS = ("time", "frame", "step", "age")
 ROLES = ("id", *CLOCKS, *"xyzuvw")
@@ -110,8 +109,8 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
         )
         x, y, z = x or y, z, []
         given |= {role: [] for role in "uvw" if role not in given}
-    found = {"id": ids, "time": clock, "x": x, "y": y}
-    if lacking := [role for role in need.split() if not found[role] and given.get(role) != []]:
+    filled = {"id": ids, "time": clock, "x": x, "y": y}
+    if lacking := [role for role in need.split() if not filled[role] and given.get(role) != []]:
         raise unrecognised(what, " or ".join(lacking), names)
     if not (x and y) and "x" in need:
         raise unrecognised(what, "x or y", names)
@@ -126,9 +125,7 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
         raise LagkitError("Only the id may be made of several columns. Give the others one each.")
     date = next((n for n in names if squeezed(n) in ("date", "datum") and n != time), None)
     if others := [name for found in passed_over.values() for name in found if name != date]:
-        notes.append(
-            f"Of columns with like names, {listed(passed_over)} won over {listed(others)}."
-        )
+        notes.append(f"Used {listed(passed_over)} rather than {listed(others)}.")
     velocity *= len(velocity) == len(position) and not set(velocity) & {*used, *ids}
     return Choice(ids, time, clock, position, velocity, notes, date, names)
 
@@ -169,7 +166,7 @@ def rows_from_choice(
     """Rows from the chosen columns. Numeric columns with no role become attributes."""
     notes = list(choice.notes)
     (positions, length_unit), (velocity, velocity_unit) = (
-        _vectors([_numbers(columns[n], n, options, what) for n in names], names, kind, notes)
+        in_one_unit([numbers_in(columns[n], n, options, what) for n in names], names, kind, notes)
         for kind, names in (("length", choice.position), ("velocity", choice.velocity))
     )
     if [squeezed(split_unit(name)[0])[:3] for name in choice.position[:2]] == ["lon", "lat"]:
@@ -182,9 +179,13 @@ def rows_from_choice(
     rows.ids = ids[0] if len(ids) == 1 else ids or None
     for name in columns:
         if name not in choice.names and not name.isdecimal():
-            values = _array(columns[name])
+            values = as_array(columns[name])
             if values.dtype.kind in "iufb":
                 rows.attributes["speed" if name == "velocity" else name] = values
+    if len(positions) == 2 and rows.attributes and "z" not in options.columns:
+        notes += ["No column is recognised as z, so the tracks are 2-D."] * (
+            length_unit != "degrees"
+        )
     return rows
 
 
@@ -192,35 +193,8 @@ def _id_column(columns: Mapping[str, Any], name: str, length: int, what: object)
     import pandas as pd
 
     if name in columns:
-        return _array(columns[name])
+        return as_array(columns[name])
     return pd.Categorical.from_codes(np.zeros(length, np.int8), [Path(str(what)).stem])
-
-
-def _array(values: Any) -> Any:
-    """A NumPy array; or, to spare making objects, a pandas array of text, categories or dates."""
-    values = getattr(values, "array", values)
-    if not hasattr(values, "isna"):
-        return np.asarray(values)
-    if values.dtype.kind in "iufb":
-        return (
-            values.to_numpy(float, na_value=np.nan) if values.isna().any() else np.asarray(values)
-        )
-    return values
-
-
-def _numbers(values: Any, name: str, options: Options, what: object) -> Array:
-    """A column as numbers, even if it holds them as text."""
-    if (values := _array(values)).dtype.kind in "iuf":
-        return values
-    import pandas as pd
-
-    codes, distinct = pd.factorize(values)
-    texts = [str(value) for value in distinct]
-    mark = decimal_marks({name: texts[:1000]}, options.decimal, what, usual=".")[name]
-    found = [number(text, mark) for text in texts]
-    if None in found:
-        raise not_a_number(texts[found.index(None)], name, what)
-    return np.array([*found, np.nan], float)[codes]
 
 
 def _read_time(
@@ -231,14 +205,14 @@ def _read_time(
     options: Options,
     what: object,
 ) -> None:
-    values, unit = _array(columns[name]), split_unit(name)[1]
-    first = "" if values.dtype.kind in "iuf" else _first_text(values)
+    values, unit = as_array(columns[name]), split_unit(name)[1]
+    first = "" if values.dtype.kind in "iuf" else first_text(values)
     if values.dtype.kind in "mM" or (is_stamp(first) and not is_number(first)):
-        if choice.date in columns and re.match(r"\d+:", first):
+        if choice.date and choice.date in columns and re.match(r"\d+:", first):
             import pandas as pd
 
             days, clock = (
-                pd.Series(v).astype("string") for v in (_array(columns[choice.date]), values)
+                pd.Series(v).astype("string") for v in (as_array(columns[choice.date]), values)
             )
             values = days.str.replace(r"[ T]00:00:00$", "", regex=True) + " " + clock
         rows.time, rows.start, notes = seconds(values, name, options.day_first, what)
@@ -248,38 +222,9 @@ def _read_time(
     if unit and not unit_of_kind(unit, "time"):
         rows.notes.append(f"{unit!r}, in the name {name}, is no known unit of time.")
         unit = None
-    rows.time, rows.time_unit = _numbers(values, name, options, what), unit
+    rows.time, rows.time_unit = numbers_in(values, name, options, what), unit
     if unit is None and choice.clock in ("frame", "step"):
         if (np.mod(rows.time[np.isfinite(rows.time)], 1) == 0).all():
             rows.time_unit = choice.clock
         else:
             rows.notes.append(f"The column {name} has fractions, so it is a time and no count.")
-
-
-def _first_text(values: Any) -> str:
-    return next((text for text in map(str, values[:1000]) if not is_blank(text)), "")
-
-
-def _vectors(
-    values: list[Array], names: list[str], kind: str, notes: list[str]
-) -> tuple[list[Array], str | None]:
-    """The components in the unit of the first that states one, and that unit."""
-    units = [split_unit(name)[1] for name in names]
-    unit = next((unit for unit in units if unit), None)
-    for axis, own in enumerate(units):
-        if own in (None, unit) or (unit or "").startswith("deg"):
-            continue
-        if kind == "velocity":
-            notes.append("The velocities are left out: their components differ in unit.")
-            return [], None
-        size, wanted = si_factor(own, "length"), si_factor(unit, "length")
-        if size is None or wanted is None:
-            raise LagkitError(
-                f"The coordinates are in different units: {listed(names)}. Export them in one."
-            )
-        values[axis] = values[axis] * (size / wanted)
-        notes.append(f"The column {names[axis]} is converted to {unit}.")
-    if kind == "length" and unit and not (unit_of_kind(unit, "length") or unit.startswith("deg")):
-        notes.append(f"{unit!r}, in the name {names[0]}, is no known unit of length.")
-        unit = None
-    return values, unit

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
@@ -12,13 +14,15 @@ import pyarrow as pa
 import pyarrow.csv
 
 from .._display import counted
+from .._machine import threads
 from ..errors import LagkitError
 from . import _limits
 from ._cells import BLANKS, is_blank, is_number, not_a_number, number, plain
 from ._layout import COMMENTS, SPACES, Layout, cells_of
+from ._store import Store
 from ._text import decode, encoding_of
 
-_BLOCK = 2**23  # bytes at a time: a flaw slows only its own block
+_BLOCK = 2**22  # bytes at a time: a flaw slows only its own block
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|summe?|mean|average|mittelwert|gesamt):?")
 
 
@@ -31,6 +35,7 @@ class Reading:
     numbers : the columns to read as numbers, and the decimal mark of each.
     labels : the columns to read as whole numbers if they are, and else as text.
     optional : those of `numbers` in which anything else counts as a gap.
+    vectors : groups of `numbers` to store side by side.
     """
 
     what: str
@@ -38,6 +43,7 @@ class Reading:
     numbers: dict[str, str | None]
     labels: list[str]
     optional: set[str]
+    vectors: list[list[str]]
     skipped: list[int] = field(default_factory=list)
     short: int = 0
     gaps: set[str] = field(default_factory=set)
@@ -45,22 +51,21 @@ class Reading:
 
     def columns(self, opened: Callable[[], BinaryIO]) -> dict[str, Any]:
         """Floats for the numbers; integers or a Categorical for the labels."""
-        pieces: dict[str, list[Any]] = {name: [] for name in (*self.labels, *self.numbers)}
-        line, size = self.layout.start + 1, 0
-        with opened() as file:
+        store = Store(self.labels, list(self.numbers), self.vectors, self.what)
+        line = self.layout.start + 1
+        with opened() as file, ThreadPoolExecutor(1) as aside:
+            size = os.fstat(file.fileno()).st_size if isinstance(file, io.BufferedReader) else 0
+            stored = aside.submit(lambda: None)
             for block in _blocks(file, self.layout.start, self.what):
-                table = self._quickly(block) or self._with_care(block, line)
+                table = self._quickly(block)
+                table = self._with_care(block, line) if table is None else table
+                stored.result()
+                stored = aside.submit(
+                    store.add, table, size / len(block)
+                )  # while the next is parsed
                 line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-                size += table.nbytes
-                _limits.must_fit(size, self.what)
-                for name, found in pieces.items():
-                    found += table[name].chunks
-                del table
-        columns = {}
-        for name in list(pieces):
-            columns[name] = (_labels if name in self.labels else _floats)(pieces.pop(name))
-            pa.default_memory_pool().release_unused()
-        return columns
+            stored.result()
+        return store.columns()
 
     @property
     def notes(self) -> list[str]:
@@ -114,7 +119,9 @@ class Reading:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=self.layout.names),
+                pyarrow.csv.ReadOptions(
+                    column_names=self.layout.names, block_size=2**19, use_threads=threads() > 1
+                ),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.layout.separator, newlines_in_values=b'"' in block
                 ),
@@ -128,7 +135,9 @@ class Reading:
             )
         except pa.ArrowInvalid:
             return None
-        if all(column.null_count for column in table.columns):  # a spreadsheet's empty rows
+        if table.num_rows and all(
+            column.null_count for column in table.columns
+        ):  # a spreadsheet's empty rows
             valid = [column.is_valid().to_numpy() for column in table.columns]
             table = table.filter(np.logical_or.reduce(valid))
         return table
@@ -226,7 +235,7 @@ def _blocks(file: BinaryIO, skip: int, what: str) -> Iterator[bytes]:
             *above, rest = block.split(b"\n", skip)
             skip -= len(above)
             block = b"" if skip else rest
-        if block.strip():
+        if block:
             yield block
 
 
@@ -241,15 +250,3 @@ def _single_spaced(block: bytes) -> bytes:
     space, ends = data == ord(" "), data == ord("\n")
     data = data[~(space & np.roll(space | ends, -1))]
     return data[~((data == ord(" ")) & np.roll(data == ord("\n"), 1))].tobytes()
-
-
-def _floats(pieces: list[Any]) -> Any:
-    return np.concatenate([np.empty(0), *(p.to_numpy(zero_copy_only=False) for p in pieces)])
-
-
-def _labels(pieces: list[Any]) -> Any:
-    if pieces and all(piece.type == pa.int64() and not piece.null_count for piece in pieces):
-        return np.concatenate([piece.to_numpy() for piece in pieces])
-    texts = pa.chunked_array([piece.cast(pa.string()) for piece in pieces], pa.string())
-    pieces.clear()
-    return texts.dictionary_encode().to_pandas().array

@@ -9,6 +9,7 @@ from .._frozen import Array
 from ..errors import LagkitError
 from ._cells import is_blank
 from ._model import WARNING, Rows
+from ._words import whole_if_possible
 
 _NAME_THE_ID = "Export the particles' ids, or name them: columns={'id': NAME} (--columns id=NAME)."
 _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|\.0{4,})?", re.ASCII)
@@ -42,12 +43,6 @@ def coded(ids: Any) -> tuple[Array, Array | None]:
     by_code = np.full(len(there) + 1, np.nan)
     by_code[:-1][there] = ranks
     return by_code[codes], names
-
-
-def whole_if_possible(ids: Array) -> Array:
-    """`ids` as integers, if they are floats that only hold such."""
-    whole = ids.dtype.kind == "f" and (np.abs(ids) < 2**53).all() and (ids == np.rint(ids)).all()
-    return ids.astype(np.int64) if whole else ids
 
 
 def _combined(parts: tuple[Any, ...]) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 
 from .._display import counted
 from . import _limits
@@ -71,7 +72,7 @@ def layout_of(text: str, *, wanted: Iterable[str] = ()) -> Layout | None:
     rows = [
         [] if line.lstrip().startswith(COMMENTS) else cells_of(line, separator) for line in lines
     ]
-    if not any(sum(map(is_number, row[:50])) >= 2 for row in rows):  # ids such as "#12"
+    if not any(_is_row(row) for row in rows):  # ids such as "#12"
         rows = [cells_of(line, separator) for line in lines]
     counts: list[int] = []
     for row in rows:
@@ -98,9 +99,8 @@ def layout_of(text: str, *, wanted: Iterable[str] = ()) -> Layout | None:
             at for at in range(header + 1, len(counts)) if counts[at] and not _are_units(rows[at])
         )
         start = next(later, len(lines))
-    sample = [
-        row for row in rows[start : start + _SAMPLE_ROWS] if sum(map(is_number, row[:50])) >= 2
-    ]
+    sample = [row for row in rows[start : start + _SAMPLE_ROWS] if _is_row(row)]
+    sample = sample or rows[start : start + 1]
     if header is None:
         names = [str(number + 1) for number in range(width)]
     else:
@@ -111,12 +111,19 @@ def layout_of(text: str, *, wanted: Iterable[str] = ()) -> Layout | None:
     return Layout(separator, names, start, sample, header is not None, notes)
 
 
+def _is_row(cells: list[str]) -> bool:
+    numbers = filter(is_number, cells[:200])
+    return next(numbers, None) is not None and next(numbers, None) is not None
+
+
 def _separator(lines: list[str]) -> str:
     """The separator that leaves the most numbers, and the least else."""
     filled = [line[:4000] for line in lines if line.strip()]
     tried = filled[-20:] + filled[:-20][:: max(1, len(filled) // 10)]
 
     def score(separator: str) -> tuple[float, int]:
+        if separator != SPACES and not any(separator in line for line in tried):
+            return 0.0, 0
         rows = [cells_of(line, separator) for line in tried]
         numbers = [(sum(map(is_number, row)), sum(bool(c.strip()) for c in row)) for row in rows]
         # Spaces also stand within dates, names and thousands, so they must win clearly.
@@ -142,8 +149,20 @@ def _names(line: str, separator: str, width: int) -> list[str]:
             names[-1] += f" {bare}"
         else:
             names.append(quoted or bare)
-    others = (re.split(pattern, line.strip()) for pattern in (r"\s*\t\s*|\s{2,}", r"\s*[,;]\s*"))
-    return next((found for found in (names, *others) if len(found) == width), names)
+    others = (re.split(pattern, line.strip()) for pattern in (r"\s{2,}|\t", r"[,;]\s*"))
+    ways = chain([names], others, map(_phrases, [names]))
+    return next((found for found in ways if len(found) == width), names)
+
+
+def _phrases(words: list[str]) -> list[str]:
+    """`words` with such as "Track" and "ID" joined, where together they name a role."""
+    names: list[str] = []
+    for word in words:
+        if names and not split_unit(names[-1])[1] and role_of(f"{names[-1]} {word}"):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
 
 
 def _header(

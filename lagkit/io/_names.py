@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from ..units import si_factor
+from ..units import Kind, si_factor
 
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _TRAILING = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[_ ])([^\W\d_]+(?:/[^\W\d_]+)?)")
@@ -94,10 +94,10 @@ def is_unit(text: str) -> bool:
     return all(part.lower() in _UNITS for part in text.strip().strip("[](){}").split("/", 1))
 
 
-def unit_of_kind(unit: str | None, kind: str) -> bool:
+def unit_of_kind(unit: str | None, kind: Kind) -> bool:
     """Whether `unit` measures a "length" or a "time"."""
     usual = _LENGTHS if kind == "length" else _TIMES
-    return unit in usual or si_factor(unit, kind) is not None  # type: ignore[arg-type]
+    return unit in usual or si_factor(unit, kind) is not None
 
 
 @lru_cache(maxsize=4096)
@@ -139,6 +139,8 @@ def distinct(names: Sequence[str], same: Callable[[int, int], bool]) -> list[str
     for at, name in enumerate(names):
         if not name or (name in first and same(first[name], at)):
             name = str(at + 1)
+        if name in first:
+            name = f"{name}'" if f"{name}'" not in first else f"{name} {at + 1}'"
         while name in first:
             name += "'"
         first[name] = at

@@ -32,7 +32,7 @@ def checked(tracks: Tracks, velocity_unit: str | None, *, stated_length: str | N
             f"{WARNING}No particle is seen twice, so there is no motion to analyse. "
             + ("Give all the times." if tracks.n_frames == 1 else "Check which column is the id.")
         )
-    if np.shape(attributes.get("velocity")) == tracks.positions.shape:
+    if "velocity" in attributes and attributes["velocity"].shape == tracks.positions.shape:
         metres, seconds = _speed_unit(velocity_unit)
         with np.errstate(all="ignore"):
             notes += _against_velocities(tracks, metres / seconds, velocity_unit)

@@ -47,7 +47,7 @@ class Probe:
     @property
     def is_text(self) -> bool:
         """Whether it begins as text does."""
-        return bool(self.text) and "\0" not in self.text[:4096]
+        return bool(self.text) and self.text.count("\0", 0, 4096) <= min(len(self.text), 4096) // 40
 
     @cached_property
     def layout(self) -> Layout | None:

@@ -8,8 +8,8 @@ from .._display import counted
 from .._frozen import Array
 from ..errors import LagkitError
 from ..tracks._rows import complete_rows
-from ._identity import whole_if_possible
 from ._model import WARNING
+from ._words import whole_if_possible
 
 
 class Resolved(NamedTuple):
@@ -37,6 +37,15 @@ def resolved(
     keep, notes = complete_rows(ids, time, positions)
     rows = np.arange(len(time)) if keep is None else np.flatnonzero(keep)
     rows = rows[np.lexsort((*positions[rows].T, time[rows], ids[rows]))]
+    # Trackers mark what they could not link with -1. It is no id if it is in several places.
+    unlinked = ids[rows] == -1
+    if (
+        names is None
+        and 0 < unlinked.sum() < len(rows)
+        and (np.diff(time[rows[unlinked]]) == 0).any()
+    ):
+        notes.append(f"Dropped {counted(int(unlinked.sum()), 'row')} with the id -1, as unlinked.")
+        rows = rows[~unlinked]
     distinct, codes = np.unique(ids[rows], return_inverse=True)
     names = whole_if_possible(distinct) if names is None else names[distinct.astype(int)]
     as_read = len(names), len(rows)

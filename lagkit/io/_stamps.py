@@ -17,7 +17,9 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _DATE = re.compile(r"(\d{1,2})([-./])(\d{1,2})\2(\d{4}|\d{2})(?!\d),?(.*)", re.ASCII | re.DOTALL)
-_LIKE_STAMP = re.compile(r"\d:\d|\d[-./]\d{1,2}[-./]\d|\d[ -][A-Za-z]{3}|[A-Za-z]{3} \d|\d{8}T\d")
+_LIKE_STAMP = re.compile(
+    r"\d:\d|\d[-./]\d{1,2}[-./]\d|\d{8}T\d|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+)
 
 
 class Start(NamedTuple):
@@ -69,7 +71,8 @@ def seconds(values: Any, name: str, day_first: bool | None, what: object) -> Sec
 
 def _since_first(stamps: Any) -> Seconds:
     first = stamps.min()
-    return Seconds((stamps - first).total_seconds().to_numpy(), Start(str(first), first.value))
+    nanoseconds = int(first.as_unit("us").asm8.view("i8")) * 1000 + first.nanosecond
+    return Seconds((stamps - first).total_seconds().to_numpy(), Start(str(first), nanoseconds))
 
 
 def _unreadable(text: str, where: str) -> LagkitError:
@@ -80,7 +83,8 @@ def _unreadable(text: str, where: str) -> LagkitError:
 
 
 def _clocks(texts: list[str], where: str) -> Seconds:
-    found, notes = np.empty(len(texts)), []
+    found = np.empty(len(texts))
+    notes: list[str] = []
     matches = [_CLOCK.fullmatch(text) for text in texts]
     # "12:30.5" can only be minutes and seconds; "12:30" is hours and minutes.
     minutes_first = any(match and match[5] and not match[4] for match in matches)

@@ -13,7 +13,7 @@ from .._display import counted
 from .._machine import progress
 from ..errors import LagkitError
 from ._assemble import joined
-from ._cells import decimal_marks, is_number
+from ._cells import decimal_marks, is_number, number
 from ._columns import FILE, Choice, choose, rows_from_choice, unrecognised
 from ._identity import coded, one_tracer
 from ._layout import Layout, layout_of
@@ -27,12 +27,14 @@ _HEAD_BYTES = 2**18
 _MOST_ATTRIBUTES = 40
 
 
-def layout_in(opened: Callable[[], BinaryIO], options: Options) -> Layout | None:
-    """The layout of the table in a stream, from its start."""
+def layout_in(
+    opened: Callable[[], BinaryIO], options: Options, size: int = _HEAD_BYTES
+) -> Layout | None:
+    """The layout of the table in a stream, from its first `size` bytes."""
     with opened() as file:
-        head = file.read(_HEAD_BYTES)
+        head = file.read(size)
     text = decode(head)
-    if len(head) == _HEAD_BYTES:
+    if len(head) == size:
         text = text.rpartition("\n")[0] or text
     wanted = (name for name in options.columns.values() if isinstance(name, str))
     return layout_of(text, wanted=wanted)
@@ -62,8 +64,8 @@ def text_rows(
     marks |= dict.fromkeys(rest, marks[choice.position[0]] if needed else None)
     if "," in marks.values() and not options.decimal:
         notes.append("Commas are read as decimal marks.")
-    optional = {*rest, *choice.velocity}
-    reading = Reading(what, layout, marks, list(dict.fromkeys(labels)), optional)
+    optional, vectors = {*rest, *choice.velocity}, [choice.position, choice.velocity]
+    reading = Reading(what, layout, marks, list(dict.fromkeys(labels)), optional, vectors)
     rows = rows_from_choice(reading.columns(opened), choice, options, what)
     rows.notes = [*layout.notes, *rows.notes, *notes, *reading.notes]
     return rows
@@ -72,17 +74,30 @@ def text_rows(
 def _extras(layout: Layout, choice: Choice) -> tuple[list[str], list[str]]:
     """The other columns that are worth keeping, and a note on those that are not."""
     others = [name for name in layout.names if name not in choice.names and not name.isdecimal()]
-    cells = {name: layout.column(name)[:20] for name in others}
-    kept = [name for name in others if cells[name] and all(map(is_number, cells[name]))]
+    cells = {name: layout.column(name)[:20] for name in others[: 10 * _MOST_ATTRIBUTES]}
+    kept = [name for name in cells if cells[name] and all(map(is_number, cells[name]))]
     kept = [name for name in kept if (role_of(name) or "-")[0] not in ("x", "y", "z")]
     kept = kept[:_MOST_ATTRIBUTES]
-    left = [name for name in others if name not in kept and cells[name] and not role_of(name)]
+    left = [
+        name for name in others if name not in kept and cells.get(name, True) and not role_of(name)
+    ]
     return kept, [f"Columns left out: {listed(left)}."] * bool(left)
 
 
 def text_file(path: Path, options: Options, need: str) -> Rows:
     """The rows of the text table at `path`."""
     return text_rows(lambda: open_bytes(path), str(path), options, need=need)
+
+
+def first_time(path: Path, options: Options) -> float | None:
+    """The time in a text table's first row, if a glance shows it as a number."""
+    layout = layout_in(lambda: open_bytes(path), options, 2**11)
+    if layout is None or not layout.sample or not {"x", "y"} <= layout.roles:
+        return None
+    name = choose(layout.names, options, path).time
+    cells = layout.column(name) if name else []
+    usual = "." if layout.separator == "," else None
+    return number(cells[0], options.decimal or usual) if cells else None
 
 
 def alone(rows: Rows, options: Options, what: object) -> Rows:
@@ -96,24 +111,28 @@ def alone(rows: Rows, options: Options, what: object) -> Rows:
 
 
 def series(
-    files: Sequence[Path], options: Options, read: Callable[[Path, Options, str], Rows]
+    files: Sequence[Path],
+    options: Options,
+    read: Callable[[Path, Options, str], Rows],
+    glance: Callable[[Path, Options], float | None] | None = None,
 ) -> Rows | Frames:
     """One table, or several that each hold a time, a stretch of time or a track.
 
-    `read` takes a path, the options and the roles that the table must have.
+    `read` takes a path, the options and the roles that the table must have. `glance` tells a
+    file's time without reading it all, so that files of one time each can be read one by one.
     """
-    if len(files) == 1:
-        return alone(read(files[0], options, "time x y"), options, files[0])
-    notes = []
+    notes: list[str] = []
     if any(re.match(r"(Volume|Slice)Particles_", name) for name in families(files)):
         files, notes = one_family(files, options.part)  # M-Star writes the same particles twice
+    if len(files) == 1:
+        rows = alone(read(files[0], options, "time x y"), options, files[0])
+        rows.notes[:0] = notes
+        return rows
     first = next((rows for path in files if len(rows := _or_empty(read, path, options))), None)
     if first is None:
         return Rows(None, None, [[]])
     if first.time is None:
         files, more = one_family(files, options.part)
-        if len(files) == 1:
-            return series(files, options, read)
         named = all(re.search(r"(?i)(?<![a-z])(time|t)[-_= ]?\d", path.name) for path in files)
         times = file_numbers(files)
         counts = not named and all(time == int(time) for time in times)
@@ -121,6 +140,10 @@ def series(
         return Frames(
             times, lambda i: _or_empty(read, files[i], options), "frame" if counts else None, notes
         )
+    if glance and len(first) > 1 and first.start is None and np.ptp(first.time) == 0:
+        stated = [time for path in files if (time := glance(path, options)) is not None]
+        if len(stated) == len(files):
+            return Frames(stated, lambda i: read(files[i], options, "time x y"), notes=notes)
     del first
     rows = _together(files, options, read)
     return replace(rows, notes=[*notes, *rows.notes])

@@ -98,6 +98,7 @@ def _as_text(rows: Iterable[tuple[Any, ...]]) -> bytes:
             row.pop()
     width = max(map(len, table), default=0)
     _limits.at_most(width, _limits.COLUMNS, "columns in the sheet")
+    _limits.must_fit(4 * width * len(table), "the sheet")
     text = io.StringIO()
     if width == 1:  # a text table that was opened without being split
         return "".join(f"{''.join(row)}\n" for row in table).encode()

@@ -12,6 +12,7 @@ from ..errors import LagkitError
 from ..tracks import Tracks
 from . import _limits
 from ._arrays import Arrays, read_arrays
+from ._mat5 import unpacked
 from ._model import Frames, Options, Rows
 from ._names import role_of
 from ._probe import Probe
@@ -44,16 +45,15 @@ def _version_5(path: Path) -> Arrays:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of variables that hold no numbers
-        variables = loadmat(io.BytesIO(read_bytes(path)))
+        variables = loadmat(io.BytesIO(unpacked(read_bytes(path), path)))
     arrays: Arrays = {}
     for name, value in variables.items():
         if not name.startswith("__") and type(value) is np.ndarray:
-            arrays |= _flattened(name, value, 0)
+            arrays |= _flattened(name, value)
     return arrays
 
 
-def _flattened(name: str, value: Array, depth: int) -> Arrays:
-    _limits.at_most(depth, _limits.NESTING, "levels of structures")
+def _flattened(name: str, value: Array) -> Arrays:
     if value.dtype.names is None:
         return (
             _per_track(name, {"": list(value.ravel())}) if value.dtype.hasobject else {name: value}
@@ -63,7 +63,7 @@ def _flattened(name: str, value: Array, depth: int) -> Arrays:
     arrays: Arrays = {}
     for field in value.dtype.names:
         if type(inner := value[field].item()) is np.ndarray:
-            arrays |= _flattened(f"{name}/{field}", inner, depth + 1)
+            arrays |= _flattened(f"{name}/{field}", inner)
     return arrays
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._frozen import Array
 from ..errors import LagkitError
 from . import _limits
+from ._assemble import without_padding
 from ._columns import CLOCKS, choose, rows_from_choice
 from ._model import Frames, Options, Rows
 from ._names import role_of, split_unit
@@ -47,7 +48,7 @@ def _one(path: Path, options: Options, need: str) -> Rows:
     engine = "h5netcdf" if file.is_hdf5 else "netcdf4" if file.head[3:4] == b"\x05" else "scipy"
     if engine == "netcdf4" and not find_spec("netCDF4"):
         raise LagkitError(f"{path} is 64-bit NetCDF (CDF-5). To read it: pip install netCDF4")
-    extra = {"h5netcdf": {"phony_dims": "sort"}, "scipy": {"mmap": False}}.get(engine, {})
+    extra: Any = {"h5netcdf": {"phony_dims": "sort"}, "scipy": {"mmap": False}}.get(engine, {})
     source = io.BytesIO(read_bytes(path)) if is_packed(path) else path
     return opened_rows(source, options, path, engine=engine, **extra)
 
@@ -58,7 +59,7 @@ def opened_rows(source: Any, options: Options, what: object, **how: Any) -> Rows
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of conventions that do not concern positions
-        raw = {"decode_times": False, "decode_timedelta": False, "group": options.part}
+        raw: Any = {"decode_times": False, "decode_timedelta": False, "group": options.part}
         with xr.open_dataset(source, **raw, **how) as data:
             return rows_of(data, options, what)
 
@@ -96,7 +97,7 @@ def rows_of(data: Any, options: Options, what: object) -> Rows:
         velocity=[label[name] for name in bare.velocity],
     )
     rows = rows_from_choice(columns, choice, options, what)
-    if rows.time is None:
+    if bare.time is None:
         raise LagkitError(
             f"{what} has no variable for time, and an index such as 'obs' is no clock. It has: "
             f"{listed(variables, 40)}. Name one: columns={{'time': NAME}} (--columns time=NAME)."
@@ -108,26 +109,6 @@ def rows_of(data: Any, options: Options, what: object) -> Rows:
     if rows.length_unit and rows.length_unit.startswith("deg"):
         rows.length_unit = "degrees"
     return alone(without_padding(rows), options, what)
-
-
-def without_padding(rows: Rows) -> Rows:
-    """`rows` without those that have no coordinate at all, which only fill an array."""
-    filled = ~np.logical_and.reduce([np.isnan(column) for column in rows.positions])
-    if filled.all():
-        return rows
-
-    def kept(values: Any) -> Any:
-        several = isinstance(values, list | tuple)
-        return (
-            type(values)(map(kept, values))
-            if several
-            else None
-            if values is None
-            else values[filled]
-        )
-
-    parts = {name: kept(getattr(rows, name)) for name in ("ids", "time", "positions", "velocity")}
-    return replace(rows, **parts, attributes={k: kept(v) for k, v in rows.attributes.items()})
 
 
 def _stated(data: Any, name: str) -> str | None:

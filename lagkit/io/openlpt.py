@@ -59,11 +59,14 @@ def _one(path: Path, options: Options) -> Rows:
     if re.match(r"\s*[^\d\s]", Probe(path).text):
         return text_file(path, options, "id time x y")
     text = read_text(path).strip().rstrip(",")
-    values = np.fromstring(text.replace("\n", ""), sep=",") if text else np.empty(0)
+    try:
+        values = np.fromstring(text.replace("\n", ""), sep=",") if text else np.empty(0)
+    except ValueError:
+        values = np.empty(0)
     if len(values) % 5 or (text and len(values) != text.count(",") + 1):
         raise LagkitError(
-            f"{path} does not hold whole groups of id, frame, x, y, z. It may be cut short: copy "
-            "it again."
+            f"{path} does not hold whole groups of id, frame, x, y, z. It may be cut short or "
+            "damaged: copy it again."
         )
     table = values.reshape(-1, 5)
     if (table[:, :2] != np.rint(table[:, :2])).any():

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _limits
-from ._columns import rows_from_columns
+from ._columns import choose, rows_from_columns
 from ._model import Frames, Options, Rows
 from ._names import distinct
 from ._probe import Probe
@@ -19,7 +19,7 @@ def recognise(file: Probe) -> bool:
 
 def read(files: list[Path], options: Options) -> Rows | Frames:
     """One table, or a series of them."""
-    return series(files, options, _one)
+    return series(files, options, _one, _first_time)
 
 
 def _one(path: Path, options: Options, need: str) -> Rows:
@@ -38,6 +38,20 @@ def _one(path: Path, options: Options, need: str) -> Rows:
     del table
     pa.default_memory_pool().release_unused()
     return rows_from_columns(columns, options, path, need=need)
+
+
+def _first_time(path: Path, options: Options) -> float | None:
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as source:
+        if source.read(4) != b"PAR1":
+            return None
+        file = pq.ParquetFile(source)
+        if (name := choose(file.schema_arrow.names, options, path, need="").time) is None:
+            return None
+        batch = next(file.iter_batches(1, columns=[name]), None)
+    time = batch[0][0].as_py() if batch else None
+    return time if isinstance(time, int | float) else None
 
 
 def _columns(table: Any) -> dict[str, Any]:

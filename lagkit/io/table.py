@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import LagkitError
 from ._model import Frames, Options, Rows
 from ._probe import Probe
-from ._tables import series, text_file
+from ._tables import first_time, series, text_file
 from .pept import refuse_detector_lines
 
 
@@ -26,4 +26,4 @@ def read(files: list[Path], options: Options) -> Rows | Frames:
             f"{files[0]} is XML or JSON of a kind in which lagkit finds no tracks. Export a table "
             "of id, time, x, y and z."
         )
-    return series(files, options, text_file)
+    return series(files, options, text_file, first_time)

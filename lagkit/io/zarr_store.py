@@ -1,9 +1,8 @@
 """Trajectories in a Zarr store, such as those of Parcels."""
 
-from importlib.util import find_spec
 from pathlib import Path
 
-from ..errors import LagkitError
+from ._extras import extra
 from ._model import Options, Rows
 from ._probe import Probe
 from .netcdf import opened_rows
@@ -16,8 +15,7 @@ def recognise(file: Probe) -> bool:
 
 def read(files: list[Path], options: Options) -> Rows:
     """The store's trajectories, in any of the shapes that NetCDF has."""
-    if not find_spec("zarr"):
-        raise LagkitError(f"{files[0]} is a Zarr store. To read it: pip install zarr")
+    extra("zarr", files[0])
     rows = opened_rows(files[0], options, files[0], engine="zarr", consolidated=False, chunks=None)
     rows.files = [path for path in sorted(files[0].rglob("*")) if path.is_file()]
     return rows

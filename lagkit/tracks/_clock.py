@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._frozen import Array, read_only
+from .._machine import spans
 from ..units import Units, figures
 
 _JITTER = 0.05  # of a step: times this near an even clock are on it
@@ -33,7 +34,7 @@ class Clock:
     @classmethod
     def of(cls, time: Array, offsets: Array, frames: Array | None = None) -> "Clock":
         """The clock of ragged tracks. `frames` also lists times at which no track was seen."""
-        times = np.unique(time)
+        times = _distinct(time)
         head = min(len(time), 1_000_000)
         steps = np.delete(np.diff(time[:head]), offsets[1:-1][offsets[1:-1] < head] - 1)
         if len(steps) == 0:
@@ -53,7 +54,7 @@ class Clock:
         return float(self.times[-1] - self.times[0])
 
     def frames_in(self, lag: float) -> int | None:
-        """The whole number of frames that serves `lag`, or None where positions are interpolated."""
+        """The whole number of frames that serves `lag`; None where positions are interpolated."""
         if self.kind != "even" or math.isnan(self.step):
             return None
         frames = lag / self.step
@@ -89,6 +90,12 @@ class Clock:
         return (), (f"{text} The frames are too far apart to interpolate between them.",)
 
 
+def _distinct(time: Array) -> Array:
+    """The distinct times, found piece by piece: most records have few, and need no full copy."""
+    pieces = [np.unique(time[start:stop]) for start, stop in spans(len(time), 2**16)]
+    return np.unique(np.concatenate([time[:0], *pieces]))
+
+
 def _even(times: Array, shortest: float) -> tuple[Array, float, float] | None:
     """Frames, step and jitter, if `times` lie on an even clock with no step below `shortest`."""
     first = np.flatnonzero(np.diff(times, prepend=-np.inf) > 4 * _JITTER * shortest)
@@ -104,6 +111,8 @@ def _even(times: Array, shortest: float) -> tuple[Array, float, float] | None:
     if off > 1e-9 * step:
         step, start = (float(c) for c in np.polyfit(index, frames - frames[0], 1))
         off = np.abs(times - frames[0] - start - np.repeat(index, sizes) * step).max()
+    if not 0 < step < math.inf:
+        return None
     # Times printed with few decimals are off by up to half their last digit.
     digit = 10.0 ** math.floor(math.log10(0.4 * step))
     printed = len(frames) > 4 and np.allclose(times / digit, np.rint(times / digit), 0, 1e-3)

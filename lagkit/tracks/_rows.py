@@ -6,7 +6,10 @@ import numpy as np
 
 from .._display import counted
 from .._frozen import Array
+from .._machine import spans
 from ..errors import LagkitError
+
+_PIECE = 2**17  # rows at a time, so that temporary arrays stay small
 
 
 class FaultyRows(LagkitError):
@@ -67,22 +70,24 @@ def complete_rows(ids: Array, time: Array, positions: Array) -> tuple[Array | No
 
 def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
     """The order of rows by id and time (None if they are in it), each track's id, and offsets."""
-    import pandas as pd
-
     numeric = ids.dtype.kind in "iuf"
     if numeric and (ids[1:] >= ids[:-1]).all():
         new = np.concatenate([[True], ids[1:] != ids[:-1]])
         if ((time[1:] > time[:-1]) | new[1:]).all():
             return None, ids[new], np.append(np.flatnonzero(new), len(ids))
-    key, names = pd.factorize(ids if numeric else ids.astype(str), sort=True)
+    key, names = _ranks(ids if numeric else ids.astype(str))
     offsets = np.concatenate([[0], np.cumsum(np.bincount(key))])
-    rank, times = pd.factorize(time, sort=True)
-    key *= len(times)
-    key += rank
-    del rank
-    order = np.argsort(key)
-    key.sort()
-    if (again := np.flatnonzero(key[1:] == key[:-1])).size:
+    if not (time[1:] >= time[:-1]).all():  # else the rows' own order is that of time
+        rank, times = _ranks(time)
+        key *= len(times)
+        key += rank
+        del rank
+    order = _stable_order(key)
+    same = [
+        start + 1 + np.flatnonzero(np.diff(time[order[start : stop + 1]]) == 0)
+        for start, stop in spans(len(order), _PIECE)
+    ]
+    if (again := np.setdiff1d(np.concatenate(same), offsets, assume_unique=True)).size:
         row = order[again[0]]
         raise FaultyRows.of(
             ids[row],
@@ -93,6 +98,37 @@ def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
             repeated=True,
         )
     return order, np.asarray(names, dtype=None if numeric else str), offsets
+
+
+def _ranks(values: Array) -> tuple[Array, Array]:
+    """Each value's place among the distinct values, as int64, and those in order."""
+    import pandas as pd
+
+    if values.dtype.kind in "iu" and values.min() >= 0 and values.max() < 2 * len(values):
+        seen = np.zeros(int(values.max()) + 1, bool)
+        seen[values] = True
+        return (np.cumsum(seen) - 1)[values], np.flatnonzero(seen).astype(values.dtype)
+    codes, distinct = pd.factorize(values.astype(values.dtype.newbyteorder("="), copy=False))
+    distinct, rank = np.unique(distinct, return_inverse=True)
+    for start, stop in spans(len(codes), _PIECE):
+        codes[start:stop] = rank[codes[start:stop]]
+    return codes, distinct
+
+
+def _stable_order(key: Array) -> Array:
+    """The order that sorts `key`, which is overwritten.
+
+    With the row in each key's low bits, a plain sort serves: several times as fast as argsort.
+    """
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits > 63:
+        return np.argsort(key, kind="stable")
+    key <<= bits
+    for start, stop in spans(len(key), _PIECE):
+        key[start:stop] += np.arange(start, stop)
+    key.sort()
+    key &= 2**bits - 1
+    return key
 
 
 def _missing(ids: Array) -> Array | None:
