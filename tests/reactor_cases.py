@@ -44,7 +44,7 @@ def cut(positions, breaks, hidden=None):
     return lk.Tracks.from_table(ids[seen], times[seen], positions[seen])
 
 
-def tanks_in_series(n, mean, *, tracks=6000, frames=200, loss=0.0, seed=0):
+def tanks_in_series(n, mean, *, tracks=6000, frames=200, seed=0):
     """A pulse through n unit squares along x, each ideally stirred, with frames 1 apart."""
     rng = np.random.default_rng(seed)
     leaving = rng.exponential(mean / n, (tracks, n)).cumsum(1)
@@ -52,8 +52,7 @@ def tanks_in_series(n, mean, *, tracks=6000, frames=200, loss=0.0, seed=0):
     tank = (time[..., None] >= leaving).sum(2)
     positions = rng.random((frames, tracks, 2))
     positions[..., 0] += tank
-    lost = np.cumsum((rng.random(tank.shape) < loss) & (time > 0), axis=0) > 0
-    positions[(tank == n) | lost] = np.nan
+    positions[tank == n] = np.nan
     return lk.Tracks.from_array(positions, time[:, 0])
 
 

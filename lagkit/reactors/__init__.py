@@ -1,5 +1,22 @@
 """Reactor networks, reactions and open systems, built on the transfer operator."""
 
+from ._chemistry import Feed, Reaction
+from ._network import Network, reactor_network
+from ._open import OpenSystem, open_system
+from ._rating import Ratings, rate_compartments
+from ._react import Concentrations, react
 from ._throughflow import flows_through
 
-__all__ = ["flows_through"]
+__all__ = [
+    "Concentrations",
+    "Feed",
+    "Network",
+    "OpenSystem",
+    "Ratings",
+    "Reaction",
+    "flows_through",
+    "open_system",
+    "rate_compartments",
+    "react",
+    "reactor_network",
+]

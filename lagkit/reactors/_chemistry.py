@@ -1,0 +1,164 @@
+"""Reactions and feeds as the user states them, and their rates as the solvers need them."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._frozen import Array
+from ..errors import LagkitError, positive
+from ..units import Quantity
+
+_TERM = re.compile(r"(\d+\.?\d*|\.\d+)?\s*([^\W\d][^\s+]*\+*)")  # "H+" is a name; "A+B" is not
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """One reaction, such as ``Reaction("A + 2 B -> C", 0.5)``.
+
+    Parameters
+    ----------
+    equation : species with their coefficients, and spaces around each "+". A side may be empty.
+        Write a reversible reaction as two.
+    rate : the constant of mass action; or a function that takes the concentrations by name, as
+        arrays with one value a place, and returns the rate in concentration per unit of time.
+        Such a reaction stops where a species that it consumes has run out.
+    """
+
+    equation: str
+    rate: float | Callable[[Mapping[str, Array]], Any]
+
+    def __post_init__(self) -> None:
+        self._sides()
+        if not callable(self.rate):
+            positive(self.rate, f"rate constant of {self.equation!r}", or_zero=True)
+
+    def _sides(self) -> list[dict[str, float]]:
+        sides = [
+            [_TERM.fullmatch(term) for term in re.split(r"\s+\+\s+", side.strip()) if term]
+            for side in re.split(r"(?<!<)(?:->|=>|→)", str(self.equation))
+        ]
+        if len(sides) != 2 or not any(sides) or not all(map(all, sides)):
+            raise LagkitError(
+                f"{self.equation!r} is no reaction. Write it as 'A + 2 B -> C', with spaces around "
+                "each '+', and a reversible reaction as two."
+            )
+        counts: list[dict[str, float]] = [{}, {}]
+        for side, count in zip(sides, counts, strict=True):
+            for term in filter(None, side):
+                count[term[2]] = count.get(term[2], 0) + float(term[1] or 1)
+        return counts
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A species added at one place, at constant volume.
+
+    Give `amount` alone for a pulse, `amount` and `stop` for dosing at an even rate (fed-batch),
+    or `rate` for a continuous feed.
+
+    Parameters
+    ----------
+    where : a region or a point; None spreads the feed evenly over all the liquid.
+    amount : in the concentrations' unit times litres, such as mol; where the unit of length is not
+        known, or in 2-D, times the data's own unit of volume.
+    rate : amount per unit of the data's time.
+    start, stop : times from the beginning of the run.
+    """
+
+    species: str
+    where: Any = None
+    _: KW_ONLY
+    amount: float | None = None
+    rate: float | None = None
+    start: Quantity = 0.0
+    stop: Quantity | None = None
+
+    def __post_init__(self) -> None:
+        if (self.amount is None) == (self.rate is None):
+            raise LagkitError(f"Give the feed of {self.species} either an amount or a rate.")
+        name = "rate" if self.amount is None else "amount"
+        positive(getattr(self, name), f"{name} of the feed of {self.species}", or_zero=True)
+
+
+class Kinetics:
+    """The rates of R reactions among S species, for many places at once.
+
+    Attributes
+    ----------
+    change : (R, S) what one unit of each reaction does to each species.
+    """
+
+    def __init__(self, reactions: Sequence[Reaction], species: Sequence[str], scale: float) -> None:
+        self.reactions, self.species, self.scale = reactions, species, scale
+        sides = [[[s.get(name, 0.0) for name in species] for s in r._sides()] for r in reactions]
+        self.orders, made = np.reshape(sides, (-1, 2, len(species))).transpose(1, 0, 2)
+        self.change = made - self.orders
+
+    def rates(self, c: Array) -> Array:
+        """(n, R) for the concentrations (n, S)."""
+        rates = np.empty((len(c), len(self.reactions)))
+        for number in range(len(self.reactions)):
+            rates[:, number] = self._rate(number, c)
+        return rates
+
+    def slopes(self, c: Array, rates: Array) -> Array:
+        """(n, R, S): the derivative of each rate by each concentration."""
+        slopes = np.zeros((*rates.shape, len(self.species)))
+        for column in np.flatnonzero(self.change.any(0)):
+            nudged = c.copy()
+            nudged[:, column] += 1e-7 * np.maximum(np.abs(c[:, column]), 1e-9 * self.scale)
+            width = nudged[:, column] - c[:, column]
+            for number, reaction in enumerate(self.reactions):
+                if callable(reaction.rate) or self.orders[number, column]:
+                    slopes[:, number, column] = (
+                        self._rate(number, nudged) - rates[:, number]
+                    ) / width
+        return slopes
+
+    def pace(self, slopes: Array) -> Array:
+        """(n, R): the inverse of the time in which each reaction uses up what it needs."""
+        return np.asarray(np.abs(np.einsum("nrs,rs->nr", slopes, self.change)))
+
+    def _rate(self, number: int, c: Array) -> Array:
+        # A solver's trial step may overshoot zero. The reaction then runs back, which keeps the
+        # rate smooth; a rate cut off at zero would let the overshoot stand.
+        rate = self._forward_rate(number, np.abs(c))
+        for column in np.flatnonzero(self.change[number]):
+            if (below := c[:, column] < 0).any():
+                rate[below & (rate * self.change[number, column] < 0)] *= -1
+        return rate
+
+    def _forward_rate(self, number: int, c: Array) -> Array:
+        reaction = self.reactions[number]
+        if not callable(reaction.rate):
+            rate = np.full(len(c), float(reaction.rate))
+            for column in np.flatnonzero(order := self.orders[number]):
+                rate *= c[:, column] if order[column] == 1 else c[:, column] ** order[column]
+            return rate
+        try:
+            with np.errstate(all="ignore"):
+                given = reaction.rate(dict(zip(self.species, c.T.copy(), strict=True)))
+            rate = np.array(np.broadcast_to(given, len(c)), float)
+        except KeyError as error:
+            raise LagkitError(
+                f"The rate of {reaction.equation!r} asks for {error}, which is none of the species "
+                f"({', '.join(self.species)}). Add it to initial=."
+            ) from error
+        except (TypeError, ValueError) as error:
+            raise LagkitError(
+                f"The rate of {reaction.equation!r} failed ({error}). It gets arrays and must "
+                "return one rate for each place: use NumPy's functions, such as np.minimum."
+            ) from error
+        if not np.isfinite(rate).all():
+            at = dict(zip(self.species, c[np.isfinite(rate).argmin()].tolist(), strict=True))
+            raise LagkitError(
+                f"The rate of {reaction.equation!r} is not finite at {at}. Mend the function; it "
+                "must also hold where a concentration is zero."
+            )
+        for column in np.flatnonzero(self.change[number]):
+            fading = c[:, column] / (c[:, column] + 1e-9 * self.scale)
+            rate *= np.where(rate * self.change[number, column] < 0, fading, 1)
+        return rate

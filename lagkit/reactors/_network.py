@@ -1,0 +1,257 @@
+"""A network of stirred zones that behaves like the tank."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .._display import Summary, counted, percent, to_frame
+from .._files import PathLike
+from .._frozen import Array, Result, read_only
+from .._machine import serial_blas
+from ..compartments import BACKGROUND, Compartments, named_sets
+from ..errors import LagkitError, fraction, positive, warn, whole
+from ..mixing import feed_amounts, mixing_times
+from ..spectrum import slow_modes
+from ..transfer import Operator
+from ..units import Quantity
+from . import _export
+from ._flows import exchange_history, fit_flows
+from ._scales import require_closed, step_of, volume_of
+from ._zones import find_zones, touching
+
+ZONES = 40
+MOST_ZONES = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network(Result):
+    """K ideally stirred zones and the steady flows between them, in the data's units.
+
+    Attributes
+    ----------
+    zones : the zones as compartments without a background, from the bottom up.
+    volumes : (K,)
+    flows : (K, K) volume per time from row to column. As much enters each zone as leaves it.
+    step_time : the real time that one step of the box model was taken to stand for.
+    box_relaxation_time : the box model's relaxation time on that clock.
+    """
+
+    zones: Compartments
+    volumes: Array
+    flows: Array
+    step_time: float
+    box_relaxation_time: float
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.volumes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The name of each zone."""
+        return self.zones.names
+
+    @property
+    def operator(self) -> Operator:
+        """The box model that the network stands for."""
+        return self.zones.operator
+
+    @cached_property
+    def rate_matrix(self) -> Array:
+        """(K, K): the amounts a in the zones follow da/dt = a @ rate_matrix."""
+        return read_only((self.flows - np.diag(self.flows.sum(1))) / self.volumes[:, None])
+
+    @cached_property
+    def relaxation_time(self) -> float:
+        """The time in which the network's slowest unevenness fades by the factor e."""
+        rates = np.sort(-np.linalg.eigvals(self.rate_matrix).real)
+        return float(1 / rates[1]) if len(self) > 1 else 0.0
+
+    def response(self, feed: Any, times: Any) -> Array:
+        """(times, K): each zone's concentration after a pulse, as a multiple of the final one.
+
+        `feed` is a region or a point, as for `mixing_time`.
+        """
+        start = self._amounts(feed)
+        times = [
+            positive(self.operator.units.convert(time, "time", "time"), "time", or_zero=True)
+            for time in (times if np.ndim(times) else [times])
+        ]
+        with serial_blas():
+            amounts = np.array([start @ scipy.linalg.expm(self.rate_matrix * t) for t in times])
+        return np.asarray(amounts.clip(0) * self.volumes.sum() / self.volumes)
+
+    def mixing_time(self, feed: Any, *, tolerance: float = 0.05, share: float = 0.95) -> float:
+        """The time until the zones that hold `share` of the boxes are within `tolerance`."""
+        tolerance = positive(tolerance, "tolerance")
+        share = positive(fraction(share, "share of boxes"), "share of boxes")
+        final, boxes = self.volumes / self.volumes.sum(), self.zones.boxes
+        amounts, step = self._amounts(feed), self.relaxation_time / 200
+        advance = scipy.linalg.expm(self.rate_matrix * step)
+        for steps in range(10_000):
+            if (np.abs(amounts / final - 1) <= tolerance) @ boxes >= share * boxes.sum():
+                return steps * step
+            amounts = amounts @ advance
+        return math.nan
+
+    def compare(self, feeds: Mapping[str, Any], **criterion: float) -> Any:
+        """A pandas DataFrame of the relaxation and mixing times, beside the box model's.
+
+        `feeds` are regions by name; `criterion` may give `tolerance` and `share`.
+        """
+        options: dict[str, Any] = criterion
+        on_boxes = mixing_times(self.operator, feeds, **options)
+        boxes = [self.box_relaxation_time, *(m.steps * self.step_time for m in on_boxes.values())]
+        own = [self.relaxation_time, *(self.mixing_time(f, **options) for f in feeds.values())]
+        factor, unit = self.operator.units.time_scale()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            difference = 100 * (np.divide(own, boxes) - 1)
+        return to_frame(
+            {
+                "time": ["relaxation", *(f"mixing, feed {name}" for name in feeds)],
+                f"boxes [{unit}]": np.multiply(boxes, factor),
+                f"network [{unit}]": np.multiply(own, factor),
+                "difference [%]": difference,
+            }
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a zone."""
+        return to_frame(_export.zone_table(self))
+
+    def to_csv(self, folder: PathLike) -> None:
+        """Write zones.csv and flows.csv into `folder`, with the units in their headers."""
+        _export.write_csv(self, folder)
+
+    def to_json(self, path: PathLike) -> None:
+        """Write the zones and flows as one JSON object, in the data's own units."""
+        _export.write_json(self, path)
+
+    def to_cantera(self, phase: Any, *, contents: Mapping[str, Any] | None = None) -> Any:
+        """A `cantera.ReactorNet` of isothermal zones, whose `reactors` are in the zones' order.
+
+        Parameters
+        ----------
+        phase : a `cantera.Solution`. Its state fills the zones, and its density turns the flows
+            into mass flows.
+        contents : other mass fractions for some zones, by name, such as {"top 1": "A:1"}.
+        """
+        return _export.cantera_network(self, phase, contents or {})
+
+    def _amounts(self, feed: Any, name: str = "feed") -> Array:
+        amounts = feed_amounts(self.operator, feed, name)
+        return np.bincount(self.zones.labels - 1, amounts, len(self))
+
+    def _summary(self) -> Summary:
+        units = self.operator.units
+        facts = {
+            "volume": units.show_volume(self.volumes.sum(), self.operator.grid.dim),
+            "flows": f"{np.count_nonzero(self.flows):,}, balanced in every zone",
+            "relaxation time": units.show_time(self.relaxation_time),
+            "on the boxes": units.show_time(self.box_relaxation_time),
+        }
+        title = f"Reactor network of {counted(len(self), 'zone')}"
+        return Summary(title, facts, warnings=self.warnings, notes=self.notes)
+
+
+def reactor_network(
+    operator: Operator,
+    *,
+    zones: int | Compartments | None = None,
+    liquid_volume: Quantity | None = None,
+    step_time: Quantity | None = None,
+) -> Network:
+    """Connected, stirred zones that cover the liquid, with flows that mix as the boxes do.
+
+    Parameters
+    ----------
+    zones : how many; by default 40, or one for each box if there are fewer. Or your own
+        compartments, whose background becomes one more zone.
+    liquid_volume : the true volume, such as "2.7 L"; by default that of the boxes.
+    step_time : the real time that one step of the operator stands for; by default its lag.
+    """
+    require_closed(operator, "A reactor network")
+    step, total = step_of(operator, step_time), volume_of(operator, liquid_volume)
+    modes = slow_modes(operator)
+    relaxation = modes.relaxation_time / operator.lag
+    if not math.isfinite(relaxation):
+        raise LagkitError(
+            "This operator never mixes, or has one box only, so no network of stirred zones "
+            "behaves like it. If its parts exchange nothing, analyse each alone; else use smaller "
+            "boxes or some diffusion."
+        )
+    faces = touching(operator)
+    if isinstance(zones, Compartments):
+        sets = _covering(zones, operator)
+    else:
+        count = min(ZONES, len(operator)) if zones is None else whole(zones, "number of zones")
+        if count > (most := min(len(operator), MOST_ZONES)):
+            raise LagkitError(
+                f"{count:,} zones are too many: a network on {counted(len(operator), 'box')} can "
+                f"have {most}. Ask for fewer, or work on the boxes themselves."
+            )
+        labels = find_zones(operator, modes, count, faces) + 1
+        sets = named_sets(operator, labels, labels, "given")
+    zone = sets.labels - 1
+    shares = np.bincount(zone, operator.stationary)
+    flows, notes = _flows(operator, zone, faces, relaxation)
+    if liquid_volume is None:
+        notes.append(
+            "The volume is that of the boxes, which is too large where they reach into a wall. "
+            "Give liquid_volume= to scale volumes and flows; no time depends on it."
+        )
+    if dropped := len(operator.diagnostics.dropped_cells):
+        notes.append(f"No zone holds the {counted(dropped, 'box')} that the operator left out.")
+    network = Network(
+        sets, total * shares, total * flows / step, step, relaxation * step, notes=tuple(notes)
+    )
+    warnings = list(modes.warnings)
+    if relaxation < 1:
+        warnings.append(
+            "The vessel mixes within about one lag, so the flows are lower bounds. Shorten it."
+        )
+    elif abs(off := network.relaxation_time / network.box_relaxation_time - 1) > 0.05:
+        warnings.append(
+            f"The network's relaxation time is {percent(abs(off))} "
+            f"{'longer' if off > 0 else 'shorter'} than the box model's. Use more zones."
+        )
+    warn(warnings)
+    return replace(network, warnings=tuple(warnings))
+
+
+def _covering(sets: Compartments, operator: Operator) -> Compartments:
+    sets._require_on(operator)
+    rest = sets.labels == 0
+    labels = np.where(rest, len(sets) + 1, sets.labels)
+    if labels.max() > MOST_ZONES:
+        raise LagkitError(f"A network can have {MOST_ZONES} zones. Merge some compartments.")
+    names = (*sets.names, *[f"{BACKGROUND} zone"] * bool(rest.any()))
+    return Compartments.from_labels(operator, labels, names=names)
+
+
+def _flows(
+    operator: Operator, zone: Array, faces: Array, relaxation: float
+) -> tuple[Array, list[str]]:
+    """The flows in vessels a step: between zones that touch, unless that plainly fails."""
+    shares = np.bincount(zone, operator.stationary)
+    if len(shares) == 1:
+        return np.zeros((1, 1)), []
+    others = ~np.eye(len(shares), dtype=bool)
+    beside = np.zeros_like(others)
+    beside[tuple(zone[faces].T)] = True
+    beside = (beside | beside.T) & others
+    with serial_blas():
+        history = exchange_history(operator, zone, relaxation)
+        flows, misfit = fit_flows(history, shares, beside)
+        anywhere = beside | (others & (history[0] > 1e-5))
+        if misfit > 1e-3 and (anywhere != beside).any():
+            free, least = fit_flows(history, shares, anywhere)
+            if least < misfit / 3:
+                return free, ["Some flows join zones that do not touch, as a bypass would."]
+    return flows, []

@@ -1,0 +1,242 @@
+"""Vessels with an inlet and an outlet: residence time distributions and mean age."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._display import Summary, percent, to_frame
+from .._frozen import Array, Result
+from .._linalg.systems import solve_transient
+from .._machine import progress
+from ..compartments import Compartments, almost_invariant_sets
+from ..counts import Diffusion, require_frames
+from ..errors import LagkitError, one_of, warn
+from ..grid import Partition
+from ..mixing import feed_amounts
+from ..residence import steps_to_leave
+from ..spectrum import eigenspectrum
+from ..tracks import Tracks
+from ..transfer import Operator
+from ..transfer._connectivity import components
+from ..units import Quantity, figures
+from . import _passages
+from ._scales import step_of
+
+_MOST_STEPS = 100_000
+_TAIL = 1e-6  # of the pulse: the curves end when no more is inside
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OpenSystem(Result):
+    """How long the liquid stays in a vessel that it flows through. In the data's units.
+
+    What leaves during a step is taken to leave in the middle of it.
+
+    Attributes
+    ----------
+    times : (m,) whole steps from 0.
+    F : (m,) the share of a pulse that has left by each time.
+    mean, variance : of the residence time, with its whole tail.
+    mean_age : (n,) how long the liquid in each box has been inside; NaN where none arrives.
+    holdup : (n,) each box's share of the liquid that takes part in the flow.
+    operator : the leaking operator. Its rows lack what leaves.
+    fates : for each track, "left", "lost", or "inside" when the record ends.
+    observed_F : (m,) as `F`, from the entering tracks alone and with no model.
+    """
+
+    times: Array
+    F: Array
+    mean: float
+    variance: float
+    mean_age: Array
+    holdup: Array
+    operator: Operator
+    fates: Array | None = None
+    observed_F: Array | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def E(self) -> Array:
+        """(m − 1,) the density of the residence time in each step, at `mid_times`."""
+        return np.diff(self.F) / np.diff(self.times)
+
+    @property
+    def mid_times(self) -> Array:
+        """(m − 1,) the middle of each step."""
+        return (self.times[1:] + self.times[:-1]) / 2
+
+    @property
+    def tanks(self) -> float:
+        """mean² / variance: the number of equal stirred tanks in series with this spread."""
+        return self.mean**2 / self.variance if self.variance > 0 else math.inf
+
+    def compartments(self, *, k: int | None = None, threshold: float = 0.7) -> Compartments:
+        """Sets that exchange little with each other. See `almost_invariant_sets`.
+
+        A leaking operator has no stationary density, so each move is weighted by the liquid that
+        makes it and counted both ways, and leaving is not counted as exchange.
+        """
+        operator = self.operator
+        weight = self.holdup + 1e-3 * operator.occupancy / operator.occupancy.sum()
+        moves = sp.diags_array(weight) @ operator.matrix
+        moves = sp.csr_array(moves + moves.T + sp.diags_array(1e-9 * weight))
+        moves.sort_indices()
+        sums = moves.sum(axis=1)
+        sealed = replace(
+            operator,
+            weights=moves,
+            scale=1 / sums,
+            occupancy=sums * operator.occupancy.sum() / sums.sum(),
+            kind="closed",
+            irreducible=not components(moves, "weak").max(),
+        )
+        spectrum = eigenspectrum(sealed, n=max(12, (k or 0) + 1))
+        return replace(almost_invariant_sets(spectrum, k=k, threshold=threshold), operator=operator)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of E and F in the middle of each step."""
+        factor, unit = self.operator.units.time_scale()
+        return to_frame(
+            {
+                f"time [{unit}]": self.mid_times * factor,
+                f"E [1/{unit}]": self.E / factor,
+                "F": (self.F[1:] + self.F[:-1]) / 2,
+            }
+        )
+
+    def _summary(self) -> Summary:
+        show = self.operator.units.show_time
+        facts = {
+            "mean residence time": show(self.mean),
+            "standard deviation": show(math.sqrt(self.variance)),
+            "tanks in series": figures(self.tanks),
+            "oldest box": show(float(np.nanmax(self.mean_age))),
+        }
+        if self.fates is not None:
+            left, lost, inside = (np.count_nonzero(self.fates == f) for f in _passages.FATES)
+            facts["tracks"] = f"{left:,} left, {lost:,} were lost, {inside:,} were still inside"
+        return Summary("Open system", facts, warnings=self.warnings, notes=self.operator.notes)
+
+
+def open_system(
+    source: Tracks | Operator,
+    grid: Partition | None = None,
+    *,
+    inlet: Any,
+    outlet: Any = None,
+    lag: Quantity | None = None,
+    diffusion: Diffusion | Quantity | None = None,
+    leave: str = "end",
+    step_time: Quantity | None = None,
+) -> OpenSystem:
+    """The residence time distribution and the mean age of a vessel with a flow through it.
+
+    Parameters
+    ----------
+    source : tracks, with `grid`, `outlet` and `lag`. Or an operator: all that its rows lack has
+        then left, and so has what arrives in `outlet`, if one is given.
+    inlet : a region. The tracks that begin in it are the inflow, so they should be seeded in
+        proportion to the flow. For an operator it is a feed, as for `mixing_time`.
+    outlet : a region, at least as deep as a tracer travels in one frame. A track that stops
+        anywhere else was lost, and does not count as outflow.
+    leave : "end" if a track leaves by ending in the outlet, or by heading into it. "entry" if it
+        leaves on first being seen there, for tracks that go on beyond it or come to rest in it.
+    step_time : the real time that one step stands for; by default the lag.
+    """
+    one_of(leave, "way to leave", ("end", "entry"))
+    if isinstance(source, Operator):
+        if not (grid is None and lag is None and diffusion is None):
+            raise LagkitError("An operator has its own grid, lag and diffusion. Leave them out.")
+        operator = _drained(source, outlet)
+        entering = feed_amounts(operator, inlet, "inlet")
+        result = _solved(operator, entering, operator._forward @ entering, step_time)
+    else:
+        if not isinstance(source, Tracks) or grid is None or lag is None or outlet is None:
+            raise LagkitError("Give tracks with a grid, an outlet and a lag, or an operator.")
+        require_frames(source)
+        passages = _passages.follow(source, inlet, outlet, leave)
+        operator = _passages.leaking_operator(passages, grid, lag, diffusion)
+        result = _solved(operator, *_passages.first_steps(passages, operator), step_time)
+        result = _checked(result, passages)
+    warn(result.warnings)
+    return result
+
+
+def _drained(operator: Operator, outlet: Any) -> Operator:
+    """The operator without the moves into the outlet."""
+    operator._require_square("residence times")
+    if outlet is not None:
+        staying = ~operator.boxes_in(outlet, name="outlet")
+        weights = sp.csr_array(operator.weights * staying[None, :])
+        weights.eliminate_zeros()
+        weights.sort_indices()
+        operator = replace(operator, weights=weights, kind="open", irreducible=False)
+    if not np.isfinite(steps_to_leave(operator, np.arange(len(operator)))).all():
+        raise LagkitError(
+            "Some of the liquid never leaves this operator. Give an outlet that every box can "
+            "reach, or give the tracks themselves."
+        )
+    return operator
+
+
+def _solved(
+    operator: Operator, entering: Array, moved: Array, step_time: Quantity | None
+) -> OpenSystem:
+    """From where a pulse is at steps 0 and 1. With a_k its amounts, the sums are Σ a_k, Σ k a_k."""
+    step = step_of(operator, step_time)
+    stay = solve_transient(operator._forward, moved, "the residence times").clip(0)
+    aged = solve_transient(operator._forward, stay, "the mean age").clip(0)
+    holdup = stay + entering / 2  # the trapezoid rule
+    inside, amounts = [1.0], moved
+    with progress("Washing out") as bar:
+        while inside[-1] > _TAIL and len(inside) <= _MOST_STEPS:
+            inside.append(float(amounts.sum()))
+            amounts = operator._forward @ amounts
+            bar.update()
+    variance = max(2 * aged.sum() - stay.sum() - stay.sum() ** 2, 0.0)
+    reached = holdup > 1e-9 * holdup.max()
+    warnings = list(operator.warnings)
+    if holdup.sum() < 3:
+        warnings.append(
+            "The liquid leaves within about three lags, too soon to resolve the distribution. Use "
+            "a shorter lag."
+        )
+    if inside[-1] > _TAIL:
+        warnings.append(
+            f"The curves stop after {_MOST_STEPS:,} steps, with {percent(inside[-1])} still "
+            "inside; the mean and the variance include it. Use a longer lag."
+        )
+    return OpenSystem(
+        step * np.arange(len(inside)),
+        np.clip(1 - np.array(inside), 0, 1),
+        float(holdup.sum() * step),
+        float(variance * step**2),
+        np.where(reached, step * aged / np.where(reached, holdup, 1), np.nan),
+        holdup / holdup.sum(),
+        operator,
+        warnings=tuple(warnings),
+    )
+
+
+def _checked(result: OpenSystem, passages: _passages.Passages) -> OpenSystem:
+    """The result with what the tracks did themselves, and a warning where the two differ."""
+    observed = _passages.observed_exits(passages, result.times)
+    warnings = list(result.warnings)
+    through = np.count_nonzero(passages.fate[passages.entered] == _passages.LEFT)
+    gap = float(np.nanmax(np.abs(observed - result.F)))
+    if gap > 0.05 + 1.63 / math.sqrt(max(through, 1)):  # Kolmogorov's bound for chance, at 1 %
+        warnings.append(
+            f"The model's F(t) is up to {gap:.2f} off that of the tracks themselves. Boxes blur "
+            "the flow at every step: use smaller boxes or a longer lag."
+        )
+    left, lost = (np.count_nonzero(passages.fate == f) for f in (_passages.LEFT, _passages.LOST))
+    if lost > 0.02 * left:
+        warnings.append(
+            f"{lost:,} tracks ended away from the outlet and count as lost, against {left:,} that "
+            "left. If some of them really left, enlarge the outlet: the times are then too long."
+        )
+    fates = np.array(_passages.FATES)[passages.all_fates]
+    return replace(result, fates=fates, observed_F=observed, warnings=tuple(warnings))

@@ -1,0 +1,124 @@
+"""Whether a compartment acts as a stirred tank, or nearer plug flow."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._display import Summary, to_frame
+from .._frozen import Array, Result
+from .._linalg.products import Product, submatrix
+from .._linalg.systems import solve_transient
+from ..compartments import Compartments
+from ..residence import steps_to_leave
+from ..transfer import Operator
+from ..units import Quantity
+from ._scales import step_of
+
+_MOST_STEPS = 5000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ratings(Result):
+    """How each of K compartments mixes inside, against how long it keeps its contents.
+
+    Attributes
+    ----------
+    residence_time : (K,) the mean time left to stay.
+    mixing_time : (K,) the time until what remains of the compartment's two halves overlaps to
+        within 1/e, for the slowest way to halve it. Infinite if one half leaves first, or if it
+        takes over five residence times.
+    tanks : (K,) the number of stirred tanks in series that would empty alike.
+    verdicts : "stirred tank", "nearer plug flow", "poorly mixed", "empties within two lags", or
+        "nothing leaves".
+    """
+
+    residence_time: Array
+    mixing_time: Array
+    tanks: Array
+    verdicts: tuple[str, ...]
+    sets: Compartments
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a compartment."""
+        return to_frame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        factor, unit = self.sets.operator.units.time_scale()
+        return {
+            "name": self.sets.names,
+            f"residence [{unit}]": self.residence_time * factor,
+            f"mixing inside [{unit}]": self.mixing_time * factor,
+            "tanks in series": self.tanks,
+            "acts as": self.verdicts,
+        }
+
+    def _summary(self) -> Summary:
+        return Summary("Stirred tank or plug flow?", tables={"": self._columns()})
+
+
+def rate_compartments(
+    operator: Operator, sets: Compartments, *, step_time: Quantity | None = None
+) -> Ratings:
+    """Rate each compartment's internal mixing against its residence time.
+
+    It is nearer plug flow if it empties like two or more tanks in series. Otherwise it is a
+    stirred tank if it mixes inside within half its residence time, and else poorly mixed.
+
+    Parameters
+    ----------
+    step_time : the real time that one step of the operator stands for; by default its lag.
+    """
+    operator._require_square("residence times")
+    sets._require_on(operator)
+    step = step_of(operator, step_time)
+    rated = [_rate(operator, np.flatnonzero(sets.labels == k + 1)) for k in range(len(sets))]
+    stay, mixing, tanks = np.reshape(rated, (-1, 3)).T
+    return Ratings(stay * step, mixing * step, tanks, tuple(_verdict(*r) for r in rated), sets)
+
+
+def _verdict(stay: float, mixing: float, tanks: float) -> str:
+    if math.isinf(stay):
+        return "nothing leaves"
+    if stay < 2:
+        return "empties within two lags"
+    if tanks > 2 - 1e-6:
+        return "nearer plug flow"
+    return "stirred tank" if mixing <= stay / 2 else "poorly mixed"
+
+
+def _rate(operator: Operator, rows: Array) -> tuple[float, float, float]:
+    """Residence and internal mixing in steps, and the number of tanks."""
+    weight = operator.volumes[rows] / operator.volumes[rows].sum()
+    steps = steps_to_leave(operator, rows)
+    if not np.isfinite(steps).all():
+        return math.inf, math.nan, math.nan
+    inner = Product.of(submatrix(operator.weights, rows, rows)[0]).scaled(operator.scale[rows])
+    stay = float(weight @ steps)
+    # For the steps R left to stay in N tanks in series, E[R(R + 1)] / E[R]² = 4(N + 2) / 3(N + 1).
+    spread = 2 * float(weight @ solve_transient(inner, steps, "the residence times")) / stay**2
+    tanks = max((8 - 3 * spread) / (3 * spread - 4), 0.0) if spread > 4 / 3 else math.inf
+    cuts = np.column_stack([operator.centres[rows], steps.astype(np.float32)])
+    return stay, _overlap_steps(inner.transposed(), weight, cuts, stay), tanks
+
+
+def _overlap_steps(forward: Product, weight: Array, cuts: Array, stay: float) -> float:
+    """The steps until the survivors of two halves lie alike, for every column that halves them."""
+    cuts = cuts[:, np.ptp(cuts, axis=0) > 0]
+    if not cuts.shape[1]:
+        return 0.0
+    upper = cuts > np.median(cuts, axis=0)
+    upper |= ~upper.any(0) & (cuts == cuts.max(0))
+    dye, before = np.hstack([upper, ~upper]) * weight[:, None], 1.0
+    for step in range(min(math.ceil(5 * stay), _MOST_STEPS)):
+        dye = forward @ dye
+        if (left := dye.sum(0)).min() <= 0:
+            break
+        dye /= left
+        one, other = np.hsplit(dye, 2)
+        apart = float(np.abs(one - other).sum(0).max()) / 2
+        if apart <= 1 / math.e:
+            return step + (math.log(before) + 1) / math.log(before / max(apart, 1e-300))
+        before = apart
+    return math.inf

@@ -1,0 +1,239 @@
+"""Reacting species in the tank, on its boxes or on its network."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._display import Summary, percent, to_frame
+from .._frozen import Array, Result
+from .._machine import require_memory, serial_blas
+from ..errors import LagkitError, fraction, one_of, positive, warn, whole
+from ..mixing import feed_amounts
+from ..transfer import Operator
+from ..units import Quantity
+from ._chemistry import Feed, Kinetics, Reaction
+from ._network import Network
+from ._scales import require_closed, step_of, volume_of
+from ._solve import Dose, Problem, on_boxes, on_zones
+
+_NOTABLE = 0.1  # of a reaction's conversion
+_MOST_STEPS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Concentrations(Result):
+    """Each species in each place over time. The places are the boxes, or a network's zones.
+
+    Attributes
+    ----------
+    times : (m,) from 0, in the data's unit.
+    values : (m, places, species)
+    volumes : (places,) in the data's units.
+    unresolved : for each reaction, the share of its conversion that ran faster than one lag.
+    """
+
+    times: Array
+    values: Array
+    species: tuple[str, ...]
+    volumes: Array
+    model: Operator | Network
+    unresolved: Array
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def operator(self) -> Operator:
+        """The box model."""
+        return self.model.operator if isinstance(self.model, Network) else self.model
+
+    def __getitem__(self, species: str) -> Array:
+        return self.values[:, :, self.species.index(one_of(species, "species", self.species))]
+
+    def mean(self, species: str) -> Array:
+        """(m,) the concentration averaged over the liquid."""
+        return np.asarray(self[species] @ self.volumes / self.volumes.sum())
+
+    def amount(self, species: str) -> Array:
+        """(m,) the amount in the vessel, in the unit of `Feed.amount`."""
+        factor = self.operator.units.volume_scale(self.operator.grid.dim)[0]
+        return np.asarray(self[species] @ self.volumes * factor)
+
+    def share_below(self, species: str, level: float) -> Array:
+        """(m,) the share of the liquid with less than `level`, such as the starved share."""
+        return np.asarray((self[species] < level) @ self.volumes / self.volumes.sum())
+
+    def field(self, species: str, *, time: Quantity | None = None) -> Array:
+        """(n,) the concentration in each box at the kept time nearest to `time`, or the last."""
+        at = -1
+        if time is not None:
+            at = int(
+                np.abs(self.times - self.operator.units.convert(time, "time", "time")).argmin()
+            )
+        values = self[species][at]
+        return values[self.model.zones.labels - 1] if isinstance(self.model, Network) else values
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of the mean concentrations over time."""
+        factor, unit = self.operator.units.time_scale()
+        means = {name: self.mean(name) for name in self.species}
+        return to_frame({f"time [{unit}]": self.times * factor, **means})
+
+    def _summary(self) -> Summary:
+        place = "zone" if isinstance(self.model, Network) else "box"
+        table = {
+            "species": self.species,
+            "mean at the start": [self.mean(name)[0] for name in self.species],
+            "mean at the end": [self.mean(name)[-1] for name in self.species],
+            f"lowest {place}": self.values[-1].min(0),
+            f"highest {place}": self.values[-1].max(0),
+        }
+        note = (
+            f"Each {place} is taken as ideally mixed. Mixing below its size, and within one lag, "
+            "is not resolved."
+        )
+        title = f"Concentrations after {self.operator.units.show_time(self.times[-1])}"
+        return Summary(title, tables={"": table}, warnings=self.warnings, notes=(note,))
+
+
+def react(
+    model: Operator | Network,
+    reactions: Sequence[Reaction],
+    *,
+    duration: Quantity,
+    initial: Mapping[str, Any] | None = None,
+    feeds: Sequence[Feed] = (),
+    samples: int = 100,
+    tolerance: float = 1e-4,
+    liquid_volume: Quantity | None = None,
+    step_time: Quantity | None = None,
+) -> Concentrations:
+    """Follow reacting species through a closed vessel of constant volume.
+
+    Mixing below the size of a box or zone, and within one lag, is not resolved. A reaction that
+    runs that fast is warned of.
+
+    Parameters
+    ----------
+    model : an operator, to react on its boxes, or a network.
+    initial : concentrations by species, each one number or one for every box or zone. Others
+        start at zero. Use one unit throughout, such as mol/L.
+    samples : at most how many times are kept after the start. On boxes they lie whole steps apart.
+    tolerance : the relative error allowed in the kinetics.
+    liquid_volume, step_time : as for `reactor_network`. A network already has both.
+    """
+    if isinstance(model, Network):
+        if liquid_volume is not None or step_time is not None:
+            raise LagkitError("Give liquid_volume= and step_time= to reactor_network instead.")
+        operator, volumes, step = model.operator, model.volumes, model.step_time
+    else:
+        require_closed(model, "A reaction")
+        operator, step = model, step_of(model, step_time)
+        volumes = volume_of(model, liquid_volume) * model.stationary
+    units, initial = operator.units, initial or {}
+    reactions, feeds = _listed(reactions, Reaction), _listed(feeds, Feed)
+    end = positive(units.convert(duration, "time", "duration"), "duration")
+    samples = whole(samples, "number of samples")
+    positive(fraction(tolerance, "tolerance"), "tolerance")
+    named = [name for reaction in reactions for side in reaction._sides() for name in side]
+    species = tuple(dict.fromkeys([*named, *initial, *(feed.species for feed in feeds)]))
+    if not species:
+        raise LagkitError("There is no species. Give a reaction, a feed or an initial value.")
+    require_memory(
+        8.0 * (samples + 1) * len(volumes) * len(species), "The history", "Keep fewer samples."
+    )
+    start = np.column_stack([_start(initial.get(s, 0), s, len(volumes)) for s in species])
+    doses = [_dose(feed, species, model, volumes) for feed in feeds]
+    kinetics = Kinetics(reactions, species, _scale(start, doses, volumes, end))
+    problem = Problem(
+        kinetics, start, doses, volumes, np.linspace(0, end, samples + 1), tolerance, 1 / step
+    )
+    with serial_blas():
+        if isinstance(model, Network):
+            values, converted = on_zones(problem, model.rate_matrix)
+        else:
+            problem = problem._replace(times=_whole_steps(end, step, samples))
+            values, converted = on_boxes(problem, operator, step)
+    unresolved = converted[1] / np.maximum(converted.sum(0), 1e-300)
+    warnings = [
+        f"{reaction.equation!r} is too fast for this model: {percent(share)} of it runs in less "
+        f"than one lag, {units.show_time(step)}. Mixing below the box size and the lag is not "
+        "resolved, so take yields as a trend. A shorter lag and smaller boxes resolve more."
+        for reaction, share in zip(reactions, unresolved, strict=True)
+        if share > _NOTABLE
+    ]
+    if reactions:
+        warnings += [
+            f"The feed of {name!r} takes part in no reaction. Check its spelling."
+            for name in dict.fromkeys(feed.species for feed in feeds)
+            if name not in named and not any(callable(r.rate) for r in reactions)
+        ]
+    warn(warnings)
+    return Concentrations(
+        problem.times, values, species, volumes, model, unresolved, tuple(warnings)
+    )
+
+
+def _listed(given: Any, kind: type) -> list[Any]:
+    items = list(given) if np.iterable(given) else [given]
+    if not all(isinstance(item, kind) for item in items):
+        raise LagkitError(f"Give the {kind.__name__.lower()}s as a list of {kind.__name__}.")
+    return items
+
+
+def _start(given: Any, species: str, places: int) -> Array:
+    try:
+        values = np.broadcast_to(np.asarray(given, float), places)
+    except (TypeError, ValueError):
+        values = np.full(1, np.nan)
+    if not np.isfinite(values).all() or values.min() < 0:
+        raise LagkitError(
+            f"The initial concentration of {species} must be one number, or one for each of the "
+            f"{places:,} boxes or zones, finite and not negative."
+        )
+    return values
+
+
+def _dose(feed: Feed, species: Sequence[str], model: Operator | Network, volumes: Array) -> Dose:
+    operator = model.operator if isinstance(model, Network) else model
+    units, name = operator.units, f"feed of {feed.species}"
+    if feed.where is None:
+        spread = volumes / volumes.sum()
+    else:
+        # By the liquid in each box, or a nearly empty one at a wall would get a huge concentration.
+        spread = feed_amounts(operator, feed.where, name)
+        if np.shape(feed.where) != spread.shape:
+            spread = spread * operator.stationary / operator.volumes
+        if isinstance(model, Network):
+            spread = np.bincount(model.zones.labels - 1, spread, len(model))
+    rise = spread / spread.sum() / (volumes * units.volume_scale(operator.grid.dim)[0])
+    start = positive(
+        units.convert(feed.start, "time", "start"), f"start of the {name}", or_zero=True
+    )
+    stop = start if feed.rate is None else math.inf
+    if feed.stop is not None:
+        stop = positive(units.convert(feed.stop, "time", "stop"), f"stop of the {name}")
+        if stop <= start:
+            raise LagkitError(f"The {name} stops before it has started. Give a later stop.")
+    strength = (feed.amount or 0) / (stop - start or 1) if feed.rate is None else feed.rate
+    return Dose(species.index(feed.species), rise * strength, start, stop)
+
+
+def _scale(start: Array, doses: Sequence[Dose], volumes: Array, end: float) -> float:
+    """What errors are set against: the mean concentration of the scarcest species supplied."""
+    totals = volumes @ start
+    for dose in doses:
+        lasting = 1 if dose.stop == dose.start else max(min(dose.stop, end) - dose.start, 0)
+        totals[dose.column] += volumes @ dose.rise * lasting
+    return float(totals[totals > 0].min() / volumes.sum()) if totals.any() else 1.0
+
+
+def _whole_steps(end: float, step: float, samples: int) -> Array:
+    if end / step > _MOST_STEPS:
+        raise LagkitError(
+            f"The run would take {end / step:.3g} steps on the boxes. React on a reactor_network, "
+            "whose steps are not tied to the lag."
+        )
+    every = step * math.ceil(end / step / samples - 1e-9 * (end > step))
+    return np.append(every * np.arange(max(1, math.ceil(end / every - 1e-9))), end)

@@ -1,0 +1,77 @@
+"""Cutting the liquid into connected zones whose contents share a fate."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from .._frozen import Array
+from ..spectrum import SlowModes, eigenspectrum
+from ..transfer import Operator
+
+_MODES = 12
+
+
+def find_zones(operator: Operator, modes: SlowModes, count: int, faces: Array) -> Array:
+    """A zone from 0 for each box. Each zone is joined by `faces`, the pairs of boxes that touch."""
+    if count >= len(operator):
+        return np.arange(len(operator))
+    return _agglomerate(_fates(operator, modes), operator.stationary, faces, count)
+
+
+def touching(operator: Operator) -> Array:
+    """The pairs (m, 2) of boxes that share a face. An island is tied to the nearest other box."""
+    faces, size = operator.grid.neighbours(operator.cells), len(operator)
+    while True:
+        graph = sp.coo_array((np.ones(len(faces)), tuple(faces.T)), shape=(size, size))
+        parts, part = connected_components(graph, directed=False)
+        if parts == 1:
+            return faces
+        on_main = part == np.bincount(part).argmax()
+        main, rest = np.flatnonzero(on_main), np.flatnonzero(~on_main)
+        distance, nearest = KDTree(operator.centres[main]).query(operator.centres[rest])
+        order = np.argsort(distance, kind="stable")
+        best = order[np.unique(part[rest][order], return_index=True)[1]]
+        best = best[distance[best] <= 2 * distance.min()]  # further ones may join by these
+        faces = np.vstack([faces, np.column_stack([rest[best], main[nearest[best]]])])
+
+
+def _fates(operator: Operator, modes: SlowModes) -> Array:
+    """Coordinates (n, m) in which boxes lie close if dye put into them spreads alike."""
+    weight = operator.stationary
+    spectrum = eigenspectrum(operator, n=_MODES)
+    times = 1 / np.maximum(1 - spectrum.values[1:], 1e-12)
+    lasting = spectrum.vectors[:, 1:] * (times / times[0])
+    # A mixing time goes with the logarithm of how strongly a feed excites the slowest mode, so
+    # zones must be thin where that mode changes sign.
+    slowest = modes.vectors[:, 1] / np.sqrt(weight @ np.abs(modes.vectors[:, 1]) ** 2)
+    stretched = 3 * np.arcsinh(np.column_stack([slowest.real, slowest.imag]) / 0.3)
+    centres = operator.centres / np.ptp(operator.centres, axis=0).max()
+    return np.column_stack([lasting, stretched, 0.1 * centres])
+
+
+def _agglomerate(points: Array, weight: Array, edges: Array, count: int) -> Array:
+    """Ward's clustering along `edges`, with many pairs that prefer each other merged at a time."""
+    labels, sums = np.arange(len(weight)), points * weight[:, None]
+    rng = np.random.default_rng(0)
+    while (size := len(weight)) > count:
+        a, b = edges.T
+        means = sums / weight[:, None]
+        gap = means[a] - means[b]
+        cost = np.einsum("ij,ij->i", gap, gap) / (1 / weight[a] + 1 / weight[b])
+        order = np.argsort(cost * (1 + 1e-6 * rng.random(len(cost))))  # ties would form chains
+        rank = np.arange(len(order))
+        best = np.full(size, len(order))
+        np.minimum.at(best, a[order], rank)
+        np.minimum.at(best, b[order], rank)
+        mutual = order[(best[a[order]] == rank) & (best[b[order]] == rank)]
+        mutual = mutual[: max(1, (size - count) // (3 if size > 20 * count else 10))]
+        into = np.arange(size)
+        into[b[mutual]] = a[mutual]
+        into = (np.cumsum(into == np.arange(size)) - 1)[into]
+        merge = sp.csr_array((np.ones(size), (into, np.arange(size))))
+        labels, sums, weight = into[labels], merge @ sums, merge @ weight
+        low, high = np.minimum(into[a], into[b]), np.maximum(into[a], into[b])
+        codes = np.sort((low * size + high)[low != high])
+        edges = np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], size))
+    return labels
