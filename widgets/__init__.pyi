@@ -14,6 +14,7 @@ from ._explorers import FieldExplorer as FieldExplorer
 from ._explorers import SetsExplorer as SetsExplorer
 from ._fields import eigenvector_view as eigenvector_view
 from ._fields import field_view as field_view
+from ._fields import left_out_view as left_out_view
 from ._fields import occupancy_view as occupancy_view
 from ._fields import plane_view as plane_view
 from ._fields import seba_view as seba_view

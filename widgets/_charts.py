@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._display import percent
+from .._machine import progress
 from ..errors import LagkitError
 from ..spectrum import SingularSpectrum, _Leading, eigenspectrum, singular_spectrum
+from ..transfer import OperatorFamily
 from ..units import figures
 from ._colours import ACCENT, INK, MUTED, PALETTE, RULE, compartment_colours, nth
 from ._dye import feed_colours
 from ._figure import Figure
 from ._sets import NO_SETS, residence_of
 from ._sources import feeds_of, part
-from .layers import Bars, Chart, Curve, Layer, Marks, Rule, Surface
+from .layers import Band, Bars, Chart, Curve, Layer, Marks, Rule, Surface
 
 
 def chart(
@@ -31,13 +33,22 @@ def chart(
     """
     if not all(isinstance(layer, Layer) and not isinstance(layer, Surface) for layer in layers):
         raise LagkitError("A chart is made of layers. Give such as layers.Curve(x, y).")
+    for layer in layers:
+        columns = [getattr(layer, name, None) for name in ("x", "y", "low", "high")]
+        if (
+            isinstance(layer, Curve | Band)
+            and len({np.shape(c) for c in columns if c is not None}) > 1
+        ):
+            raise LagkitError(
+                f"The values of a {type(layer).__name__} differ in shape. Give all the same length."
+            )
     return Figure((Chart(layers, x=x, y=y, **axes),), title=title, caption=caption)
 
 
 def spectrum_plot(
     spectrum: Any,
     *,
-    intervals: Sequence[Any] = (),
+    intervals: OperatorFamily | Sequence[Any] = (),
     others: Mapping[str, Any] | None = None,
     k: int | None = None,
 ) -> Figure:
@@ -59,9 +70,16 @@ def spectrum_plot(
         return Curve(np.arange(1, len(of.values) + 1), of.values, **style)
 
     layers: list[Layer] = []
-    for interval in intervals:
-        own = interval if isinstance(interval, _Leading) else solve(interval, n=len(values))
-        layers.append(curve(own, label="each interval", colour=RULE, width=0.9))
+    each = []
+    with progress("Each interval's spectrum", total=len(intervals), unit="interval") as bar:
+        for interval in intervals:
+            own = interval if isinstance(interval, _Leading) else solve(interval, n=len(values))
+            each.append(np.append(own.values, np.nan))  # the NaN lifts the pen
+            bar.update()
+    if each:
+        numbers = np.concatenate([np.arange(1, len(line) + 1) for line in each])
+        thin: dict[str, Any] = {"label": "each interval", "colour": RULE, "width": 0.9}
+        layers.append(Curve(numbers, np.concatenate(each), **thin))
     for i, (name, other) in enumerate((others or {}).items(), 1):
         own = part(other, "spectrum", _Leading, remedy)
         layers.append(curve(own, label=str(name), colour=nth(PALETTE, i), width=1, dots=True))
@@ -75,7 +93,9 @@ def spectrum_plot(
         drop = values[n - 1 : n + 1]
         layers.append(Curve([n, n + 1], drop, colour=ACCENT, width=2.6, label="widest gaps"))
         where = [[n + 0.7, drop.mean()]]
-        layers.append(Marks(where, (f"after {n}",), size=0, colour=ACCENT, align="left"))
+        layers.append(
+            Marks(where, (f"after {n}",), size=0, colour=ACCENT, align="left", boxed=bool(each))
+        )
     noun = "singular value" if singular else "eigenvalue"
     return chart(
         *layers,
@@ -143,5 +163,5 @@ def mixing_plot(mixing: Any) -> Figure:
         y_range=(-1.5, 103),
         title="Mixing",
         caption=f"A box counts as mixed within ±{percent(first.tolerance)} of the final "
-        f"concentration, and the vessel once {percent(first.share)} of its boxes are.",
+        f"concentration, and the vessel when {percent(first.share)} of its boxes do.",
     )

@@ -111,7 +111,7 @@ def _sketch(model: MarkovModel, present: Array) -> tuple[Array, Array]:
         centres = on_page(centres, vessel)
     # A slender vessel is drawn stouter, so that the nodes fit in it.
     extent = np.ptp(points, axis=0).clip(1e-300)
-    to_complex = np.array([1, 1j]) * (extent / extent.max()).clip([0.8, 0.45]) / extent
+    to_complex = np.array([1, 1j]) * (extent / extent.max()).clip([0.72, 0.5]) / extent
     return (points - points.min(0)) @ to_complex, (centres - points.min(0)) @ to_complex
 
 

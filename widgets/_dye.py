@@ -53,7 +53,7 @@ def step_view(operator: Any, start: Any = None) -> Figure:
     scale = Scale.of(shares, "share of the box's contents", "%", log=True)
     centre = operator.centres[row]
     mark = Marks(on_page([centre], vessel), ("start",), colour=ACCENT)
-    space, hidden, cut = Space(operator, end=True), np.zeros((), bool), ""
+    space, hidden, cut = Space(operator, operator.end_cells), np.zeros((), bool), ""
     if vessel.dim == 3 and np.isfinite(shares).sum() > 27:
         hidden, cut = space.wedge(ends[np.nanargmax(shares)]), " " + CUT_AWAY
     return Figure(

@@ -16,7 +16,7 @@ from ._charts import mixing_plot, spectrum_plot
 from ._colours import ACCENT, INK, MUTED, PALE, Scale, compartment_colours
 from ._controls import CutControl, Status, beside, button, labelled, notice, row
 from ._dye import DYE
-from ._fields import per_box
+from ._fields import firmness, per_box
 from ._live import LiveView, Picture, bare
 from ._notebook import Paper
 from ._page import heading, remark, styled, swatch
@@ -247,12 +247,9 @@ class FieldExplorer(Explorer):
     def _fields(self) -> dict[str, Array]:
         result = self.result
         factor, unit = result.units.time_scale()
-        likelihood = result.sets.likelihood
         fields = {
             f"residence time [{unit}]": result.residence.time * factor,
-            "largest SEBA vector [0 to 1]": np.zeros(len(result.operator))
-            if likelihood is None
-            else likelihood.max(1, initial=0),
+            "largest SEBA vector [0 to 1]": firmness(result.sets),
             "tracers in a box [count]": result.operator.occupancy,
         }
         for number, vector in enumerate(result.spectrum.vectors.T[1:], 2):

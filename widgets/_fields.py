@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._display import counted
 from .._frozen import Array
 from ..compartments import Compartments
 from ..errors import LagkitError, one_of, whole
@@ -15,6 +16,7 @@ from ..units import Quantity
 from ..vessel import AXES
 from ._colours import ACCENT, Scale
 from ._figure import Figure
+from ._sets import NO_SETS
 from ._sources import operator_of, part
 from ._space import Space, on_page
 from .layers import Marks
@@ -111,6 +113,23 @@ def occupancy_view(operator: Any) -> Figure:
     )
 
 
+def left_out_view(operator: Any) -> Figure:
+    """The boxes that have data but are not in the operator. They may be a real dead zone."""
+    operator = operator_of(operator)
+    dropped = operator.diagnostics.dropped_cells
+    cells = np.union1d(operator.cells, dropped)
+    values = np.where(np.isin(cells, dropped), 0.0, np.nan)
+    caption = (
+        f"Not connected both ways with the rest: {counted(len(dropped), 'box')}. Scattered boxes "
+        "are thinly sampled; a whole region may be a dead zone or an outlet."
+    )
+    return Figure(
+        (Space(operator, cells).panel(values, Scale.named({"left out": ACCENT})),),
+        title="Boxes left out",
+        caption=caption if len(dropped) else "Every box with data is in use.",
+    )
+
+
 def eigenvector_view(
     spectrum: Any,
     numbers: int | Sequence[int] | None = None,
@@ -144,21 +163,30 @@ def eigenvector_view(
 def seba_view(sets: Any, *, plane: str | None = None, at: Quantity | None = None) -> Figure:
     """The largest SEBA vector in each box, on a plane: how firmly it belongs to any set."""
     sets = part(sets, "sets", Compartments, "the result of lk.almost_invariant_sets")
-    if sets.likelihood is None:
+    if sets.likelihood is None and len(sets):
         raise LagkitError(
             "These sets did not come from SEBA, so there are no SEBA vectors to draw. Use "
             "compartments_view, or find the sets with method='seba'."
         )
     return plane_view(
         sets.operator,
-        sets.likelihood.max(1, initial=0),
+        firmness(sets),
         "largest SEBA vector",
         "0 to 1",
         plane=plane,
         at=at,
         limits=(0, 1),
         title="How firmly each box belongs to a set",
-        caption=f"Boxes above the cut of {sets.threshold:g} form the compartments.",
+        caption=f"Boxes above the cut of {sets.threshold:g} form the compartments."
+        if len(sets)
+        else NO_SETS,
+    )
+
+
+def firmness(sets: Compartments) -> Array:
+    """(n,) the largest SEBA vector in each box; zero where there is none."""
+    return (
+        np.zeros(len(sets.labels)) if sets.likelihood is None else sets.likelihood.max(1, initial=0)
     )
 
 

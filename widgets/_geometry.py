@@ -18,6 +18,7 @@ from . import _stage
 from ._colours import to_rgb
 from .layers import Surface
 
+_MOST_TRIANGLES = 40_000
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
 
@@ -106,7 +107,7 @@ class Baffles(Shape):
 
 @dataclass(frozen=True)
 class Stl(Shape):
-    """The triangles of a binary or text STL file.
+    """The triangles of a binary or text STL file. Over 40,000 are drawn more coarsely.
 
     Parameters
     ----------
@@ -158,7 +159,20 @@ class Stl(Shape):
                 f"liquid {units.show_point(vessel.lower)} to {units.show_point(vessel.upper)}. "
                 "Give its unit or move it: Stl(path, unit='m', shift=(x, y, z))."
             )
-        return np.asarray(corners)
+        return _thinned(corners)
+
+
+def _thinned(corners: Array) -> Array:
+    """Few enough triangles for a web page: corners snap to ever coarser grids, and slivers go."""
+    low, size = corners.min((0, 1)), np.ptp(corners, axis=(0, 1)).max()
+    thinned, cells = corners, 400
+    while len(thinned) > _MOST_TRIANGLES:
+        snapped = np.rint((corners - low) / size * cells).astype(np.int64)
+        names = np.sort(snapped @ (cells + 1) ** np.arange(3), axis=1)
+        proper = np.flatnonzero(np.diff(names, axis=1).all(1))
+        kept = proper[np.unique(names[proper], axis=0, return_index=True)[1]]
+        thinned, cells = low + snapped[kept] * size / cells, int(cells / 1.5)
+    return thinned
 
 
 def as_shapes(given: Any) -> list[Shape]:

@@ -39,7 +39,7 @@ def frame_size(chart: Chart, among: int) -> tuple[int, int]:
         tall = 320 if among == 1 else 170
     elif not chart.x:
         wide, tall = 680, 580
-    elif chart.aspect > 2:
+    elif chart.aspect > 2 and among <= 3:
         wide = 620
     width = min(wide, tall * chart.aspect)
     return max(round(width), 20), max(round(width / chart.aspect), 20)
@@ -83,7 +83,7 @@ def _merged(layers: list[Any], axes: list[Any]) -> Any:
             (*p.points.T, p.colour, p.edge or p.colour, p.opacity, 2 * bool(p.edge)) for p in layers
         ]
     else:
-        kind, names = hv.Contours, ("line_color", "line_alpha", "line_width")
+        kind, names = hv.Path, ("line_color", "line_alpha", "line_width")
         rows = [(c.x, c.y, c.colour, c.opacity, 1.3 * c.width) for c in layers]
     columns = [f"own_{name}" for name in names]
     data = [dict(zip(("x", "y", *columns), row, strict=True)) for row in rows]

@@ -113,7 +113,8 @@ def write(sheet: Sheet, target: Any, kind: str, dpi: float) -> None:
 
 def grid_shape(count: int, aspect: float, columns: int | None) -> tuple[int, int]:
     """Rows and columns for `count` panels of one aspect."""
-    rows = -(-count // (columns or int(np.clip(4.6 / aspect, 1, 5))))
+    fewest = 1 + (count > 3) + (count > 8)
+    rows = -(-count // (columns or int(np.clip(4.6 / aspect, fewest, 5))))
     return rows, min(count, columns or -(-count // rows))
 
 
@@ -174,7 +175,8 @@ def _draw_layer(axes: Any, layer: Layer, scale: Scale | None, common: dict[str, 
 def _colour_bar(sheet: Sheet, axes: list[Any], scale: Scale) -> None:
     norm = (colors.LogNorm if scale.log else colors.Normalize)(scale.low, scale.high)
     shades = ScalarMappable(norm, colors.ListedColormap(scale.table() / 255))
-    bar = sheet.colorbar(shades, ax=axes, shrink=0.7, aspect=24, pad=0.03)
+    shrink = min(0.85, 3.4 / sheet.get_figheight())
+    bar = sheet.colorbar(shades, ax=axes, shrink=shrink, aspect=24, pad=0.03)
     ticks = scale.ticks()
     bar.set_ticks(list(ticks), labels=list(ticks.values()))
     bar.minorticks_off()

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._frozen import Array
 from ..compartments import BACKGROUND, Compartments, find_sets
-from ..errors import LagkitError
+from ..errors import LagkitError, whole
 from ..residence import ResidenceTimes
 from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum, singular_spectrum
 from ..transfer import OperatorFamily
@@ -57,13 +57,15 @@ def coherent_view(pairs: Any) -> Figure:
     later = f"after {operator.units.show_time(operator.lag)}"
     panels = (
         sets_panel(Space(operator), pairs, pairs.labels, title="at the start"),
-        sets_panel(Space(operator, end=True), pairs, pairs.end_labels, title=later),
+        sets_panel(Space(operator, operator.end_cells), pairs, pairs.end_labels, title=later),
     )
     caption = "What starts in a colour is mostly found in the same colour one lag later."
     return Figure(panels, title="Coherent pairs", caption=caption if len(pairs) else NO_SETS)
 
 
-def intervals_view(sets: Any, intervals: OperatorFamily | Sequence[Any]) -> Figure:
+def intervals_view(
+    sets: Any, intervals: OperatorFamily | Sequence[Any], *, most: int = 12
+) -> Figure:
     """The compartments of each interval, named and coloured as the pooled set they overlap most.
 
     Parameters
@@ -71,19 +73,22 @@ def intervals_view(sets: Any, intervals: OperatorFamily | Sequence[Any]) -> Figu
     sets : the pooled compartments.
     intervals : each interval's `Compartments` or spectrum, or the family, whose spectra are then
         computed. Sets are found from a spectrum with the number and the cut of the pooled ones.
+    most : of more intervals than this, an evenly spaced choice is drawn.
     """
     sets = sets_of(sets)
     if not len(intervals):
         raise LagkitError("There are no intervals to draw. Give the result of lk.estimate_family.")
     space = Space(sets.operator)
     panels = []
-    for number, interval in enumerate(intervals, 1):
-        own = _sets_like(sets, interval)
+    count = min(whole(most, "number of intervals"), len(intervals))
+    for index in np.linspace(0, len(intervals) - 1, count).round().astype(int).tolist():
+        own = _sets_like(sets, intervals[index])
         labels = own.label(sets.operator.centres).clip(0)
-        title = f"interval {number}"
+        title = f"interval {index + 1}"
         panels.append(sets_panel(space, sets, matched_labels(labels, sets.labels), title=title))
     lag = sets.operator.units.show_time(sets.operator.lag)
     caption = f"Each interval lasts {lag}. Sets that keep their place are features of the flow."
+    caption += f" {count} of {len(intervals)} intervals are shown." * (count < len(intervals))
     return Figure(
         tuple(panels), title="Compartments in each interval", caption=caption, frames=True
     )

@@ -20,10 +20,10 @@ from .layers import Chart, Image, Layer, Lines, Panel, Scene, Surface
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """An operator's boxes, laid out for drawing. With `end`, the boxes of its columns."""
+    """An operator's boxes, laid out for drawing; or else the sorted `cells` of its grid."""
 
     operator: Operator
-    end: bool = False
+    cells: Array | None = None
 
     @cached_property
     def grid(self) -> BoxGrid:
@@ -38,7 +38,7 @@ class Space:
     def rows(self) -> Array:
         """The operator's row at each place of the grid, or -1."""
         operator, vessel = self.operator, self.operator.vessel
-        cells = operator.end_cells if self.end else operator.cells
+        cells = operator.cells if self.cells is None else self.cells
         if self.grid is operator.grid:
             return self.grid.fill(cells, np.arange(len(cells), dtype=np.int32), empty=-1)
         centres = self.grid.centres()
@@ -51,6 +51,8 @@ class Space:
     def _setting(self) -> tuple[tuple[Layer, ...], tuple[Layer, ...]]:
         operator = self.operator
         centres = self.grid.centres(np.flatnonzero(self.rows >= 0))
+        left_out = operator.grid.centres(operator.diagnostics.dropped_cells)
+        centres = np.concatenate([centres, left_out])
         wall = _stage.outline(operator.vessel, centres, max(self.grid.size))
         return wall, _stage.rulers(operator.vessel, operator.units)
 
