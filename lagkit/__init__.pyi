@@ -14,6 +14,10 @@ from .counts import Diffusion as Diffusion
 from .counts import count_transitions as count_transitions
 from .errors import LagkitError as LagkitError
 from .errors import LagkitWarning as LagkitWarning
+from .fields import Field as Field
+from .fields import advect as advect
+from .fields import mean_field as mean_field
+from .fields import read_field as read_field
 from .grid import BoxGrid as BoxGrid
 from .io import read_tracks as read_tracks
 from .markov import markov_model as markov_model
@@ -30,6 +34,8 @@ from .sparse_basis import seba as seba
 from .spectrum import eigenspectrum as eigenspectrum
 from .spectrum import singular_spectrum as singular_spectrum
 from .spectrum import slow_modes as slow_modes
+from .store import load as load
+from .store import save as save
 from .tracks import Tracks as Tracks
 from .transfer import Operator as Operator
 from .transfer import estimate_family as estimate_family

@@ -2,5 +2,7 @@
 
 from ._advect import advect
 from ._field import Field
+from ._mean import mean_field
+from ._read import read_field
 
-__all__ = ["Field", "advect"]
+__all__ = ["Field", "advect", "mean_field", "read_field"]

@@ -56,7 +56,7 @@ def find_liquid(
             still = ~first.velocity.any(-1)
             if still.any():  # a run may start from rest
                 still &= ~sample(count - 1).velocity.any(-1)
-            if (solid := _thick(still)).any() and not (solid | ~liquid).all():
+            if (solid := thick(still)).any() and not (solid | ~liquid).all():
                 liquid &= ~solid
                 notes.append(
                     f"There is no mask, so the {counted(int(solid.sum()), 'point')} in regions of "
@@ -115,7 +115,7 @@ def _at_the_rim(missing: Array) -> Array:
     )
 
 
-def _thick(still: Array) -> Array:
+def thick(still: Array) -> Array:
     """Without lone planes, lines and points: those are no-slip walls and stagnation points."""
     if not still.any():
         return still

@@ -1,0 +1,118 @@
+"""The mean flow of tracks."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .._display import percent
+from .._frozen import Array
+from ..errors import LagkitError, positive, warn
+from ..grid import BoxGrid
+from ..io._model import WARNING
+from ..tracks import Tracks
+from ..units import figures
+from ..vessel import AXES, axis_index
+from ._assemble import Choices, Sample, Series, assemble
+from ._field import Field, warnings_in
+
+_SAMPLES_A_CELL = 60
+_MOST_CELLS = {2: 20_000, 3: 200_000}
+_TURN = 0.8  # the cosine between one move and the next, below which moves are no velocities
+
+
+def mean_field(
+    tracks: Tracks, *, spacing: Any = None, periodic: Any = None, boundary: str = "walls"
+) -> Field:
+    """The steady field of the tracks' velocities, averaged over all times in each cell of a grid.
+
+    The velocities are the moves between neighbouring frames. Cells that no tracer visits are solid,
+    or filled from their neighbours if they lie alone in the liquid.
+
+    Parameters
+    ----------
+    spacing : the cells' width: one value, or one for each axis. By default about 60 moves a cell.
+    periodic : the range of each axis that wraps, such as ``{"x": (0, 20)}``.
+    boundary : whether the edges of the data are "walls" or "open".
+    """
+    if not isinstance(tracks, Tracks):
+        raise LagkitError(
+            f"Cannot average this {type(tracks).__name__}. Give Tracks, from read_tracks."
+        )
+    units, vessel, dim = tracks.units, tracks.vessel, tracks.dim
+    lower, upper, period = np.array(vessel.lower), np.array(vessel.upper), np.zeros(dim)
+    for name, limits in (periodic or {}).items():
+        a = axis_index(name, dim, "periodic axis")
+        lower[a], upper[a] = units.vector(limits, 2, f"range of the periodic axis {name}")
+        period[a] = positive(upper[a] - lower[a], f"period of {name}")
+    middles, velocity, notes = _moves(tracks, period)
+    extent = upper - lower
+    if not (extent > 0).all():
+        raise LagkitError(
+            f"The tracks do not extend along {AXES[extent.argmin()]}. Leave that axis out."
+        )
+    if spacing is None:
+        cells = min(len(middles) / _SAMPLES_A_CELL, _MOST_CELLS[dim])
+        width = np.full(dim, (extent.prod() / cells) ** (1 / dim))
+    else:
+        width = units.vector(spacing, dim, "spacing", repeat=True)
+        positive(width.min(), "spacing")
+    wraps = [AXES[a] for a in np.flatnonzero(period)]
+    grid = BoxGrid.spanning(lower, upper, np.maximum(np.rint(extent / width), 2), periodic=wraps)
+    cell = grid.locate(middles)
+    inside = cell >= 0
+    samples = np.bincount(cell[inside], minlength=grid.n_cells)
+    sums = np.column_stack([np.bincount(cell[inside], v, grid.n_cells) for v in velocity[inside].T])
+    mean = sums / np.where(samples > 0, samples, np.nan)[:, None]
+    if (typical := float(np.median(samples[samples > 0]))) < 5:
+        notes.append(
+            f"{WARNING}A typical cell has only {typical:g} moves, so the mean flow is noisy. Give a "
+            "larger spacing."
+        )
+    # A straight move can cut through a baffle, so only the points that were seen mark the liquid.
+    seen = np.bincount(grid.locate(tracks.positions) + 1, minlength=grid.n_cells + 1)[1:] > 0
+    liquid = seen.reshape(grid.shape)
+    cross = ndimage.generate_binary_structure(dim, 1).astype(int)
+    liquid = liquid | (ndimage.convolve(liquid.astype(int), cross, mode="nearest") >= 2 * dim - 1)
+    kept = float(np.nansum(samples * (mean**2).sum(1)) / max((velocity[inside] ** 2).sum(), 1e-300))
+    notes.insert(
+        0,
+        f"The mean of {int(inside.sum()):,} moves, in cells of {units.show_length(grid.size)}. It "
+        f"holds {percent(kept)} of their kinetic energy; the rest is unsteady, or finer than a cell.",
+    )
+    edges = [
+        np.linspace(low, high, n + 1) for low, high, n in zip(lower, upper, grid.shape, strict=True)
+    ]
+    axes = [(line[1:] + line[:-1]) / 2 for line in edges]
+    sample = Sample(axes, mean.reshape(*grid.shape, dim), edges, liquid, notes=notes)
+    given = Choices(periodic=periodic, boundary=boundary, holes="fill")
+    field = replace(assemble(Series([tracks.times[0]], lambda _: sample), given, None), units=units)
+    warn(warnings_in(field.notes))
+    return field
+
+
+def _moves(tracks: Tracks, period: Array) -> tuple[Array, Array, list[str]]:
+    """The middle and the velocity of each move between neighbouring frames, and notes."""
+    spent, moves = np.diff(tracks.time), np.diff(tracks.positions, axis=0)
+    if period.any():
+        moves = moves - period * np.rint(moves / np.where(period > 0, period, 1))
+    whole = (spent > 0) & (spent < (1.5 if tracks.clock.kind == "even" else 3) * tracks.clock.step)
+    whole[tracks.offsets[1:-1] - 1] = False
+    if not whole.any():
+        raise LagkitError(
+            "No track is seen in two neighbouring frames, so there is no velocity. Link the tracks."
+        )
+    notes = []
+    turns = np.flatnonzero(whole[1:] & whole[:-1])
+    turns = turns[:: 1 + len(turns) // 200_000]
+    first, second = moves[turns].astype(float), moves[turns + 1].astype(float)
+    scale = float(np.sqrt((first**2).sum() * (second**2).sum()))
+    if scale and (alike := float((first * second).sum()) / scale) < _TURN:
+        notes.append(
+            f"{WARNING}The frames are too far apart for velocities: one move and the next correlate "
+            f"by only {figures(alike, 2)}. The mean flow is smoother and slower than the real one. "
+            "Record more often, or export the solver's own mean field."
+        )
+    middles = tracks.positions[:-1][whole] + moves[whole] / 2
+    return middles, moves[whole] / spent[whole, None], notes
