@@ -2,6 +2,7 @@
 
 # Name, module in this package, and what people call it.
 BUILT_IN = (
+    ("lagkit", "track_file", "lagkit track file"),
     ("mstar", "mstar", "M-Star output folder"),
     ("openfoam", "openfoam", "OpenFOAM cloud"),
     ("davis-set", "davis_set", "DaVis particle set"),

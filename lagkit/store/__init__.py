@@ -1,0 +1,5 @@
+"""Saving and loading, in the format that docs/files.md describes."""
+
+from ._files import load, save
+
+__all__ = ["load", "save"]

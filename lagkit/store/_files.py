@@ -1,0 +1,63 @@
+"""What can be saved, and the two functions that do it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .._files import PathLike
+from ..analysis import Analysis
+from ..counts import Counts
+from ..errors import LagkitError
+from ..io._codecs import Codec
+from ..io._container import Unknown, open_file, write_file
+from ..io.track_file import TRACKS
+from ..tracks import Tracks
+from ..transfer import Operator, OperatorFamily
+from ._operators import COUNTS, FAMILY, OPERATOR
+from ._results import ANALYSIS
+
+Saved = Tracks | Counts | Operator | OperatorFamily | Analysis
+
+KINDS: dict[str, tuple[type, Codec]] = {
+    "tracks": (Tracks, TRACKS),
+    "counts": (Counts, COUNTS),
+    "operator": (Operator, OPERATOR),
+    "family": (OperatorFamily, FAMILY),
+    "analysis": (Analysis, ANALYSIS),
+}
+
+
+def save(what: Saved, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
+    """Write tracks, counts, an operator, a family or an analysis to one file, and return its path.
+
+    An analysis is saved without its tracks. Every later release of lagkit opens the file.
+
+    Parameters
+    ----------
+    path : any name; ".lagkit" is the usual suffix. An earlier file is replaced, unless the tracks
+        were read from it.
+    inputs : further files that must not be replaced.
+    """
+    for kind, (of, codec) in KINDS.items():
+        if isinstance(what, of):
+            protected = [*input_files(what), *inputs]
+            write_file(path, kind, lambda out: codec.write(what, out, kind), protected)  # noqa: B023
+            return Path(path).expanduser()
+    raise LagkitError(
+        f"Cannot save a {type(what).__name__}. Call save(what, path) with one of: "
+        f"{', '.join(of.__name__ for of, _ in KINDS.values())}."
+    )
+
+
+def load(path: PathLike) -> Any:
+    """Open a file that `save` wrote, in this release or an earlier one. No code in it is run."""
+    with open_file(path) as file:
+        if (kind := file.header["kind"]) not in KINDS:
+            raise Unknown(f"content of the kind {kind!r}")
+        return KINDS[kind][1].read(file.header["content"], file)
+
+
+def input_files(what: Saved) -> tuple[str, ...]:
+    """The files that the tracks of `what` were read from, where it still knows them."""
+    tracks = what.tracks if isinstance(what, Analysis) else what
+    return tracks.source.files if isinstance(tracks, Tracks) and tracks.source else ()

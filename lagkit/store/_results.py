@@ -1,0 +1,188 @@
+"""The schema of an analysis and its parts.
+
+To store a new field, list it as ``c.added(codec, default)``: older files then get the default.
+"""
+
+from typing import Any
+
+from ..analysis import Analysis, Settings
+from ..checks import Check, Intervals, Relaxation
+from ..compartments import Compartments
+from ..io import _codecs as c
+from ..io._container import Reader, Unknown, Writer, require
+from ..markov import MarkovModel
+from ..mixing import Mixing
+from ..residence import ResidenceTimes
+from ..spectrum import SingularSpectrum, Spectrum
+from ._operators import OPERATOR, require_shapes
+from ._space import REGION
+
+_TABLE = c.numbers("f", 2)
+_SPAN = c.sequence(c.NUMBER, length=2)
+_FEEDS = c.optional(c.by_name(REGION))
+
+
+def _write_settings(settings: Settings, out: Writer, name: str) -> dict[str, Any]:
+    """By their public names, as in the TOML file; but a mask has no spelling, so feeds go whole."""
+    return {**settings.to_dict(), "feeds": _FEEDS.write(settings.feeds, out, f"{name}/feeds")}
+
+
+def _read_settings(entry: Any, file: Reader) -> Settings:
+    if extra := entry.keys() - Settings.__dataclass_fields__.keys():
+        raise Unknown(f"the setting {min(extra)!r}")
+    return Settings.from_dict({**entry, "feeds": _FEEDS.read(entry["feeds"], file)})
+
+
+SETTINGS = c.Codec(_write_settings, _read_settings)
+
+
+def _check_spectrum(spectrum: Spectrum | SingularSpectrum) -> None:
+    (rows, columns), m = spectrum.operator.weights.shape, len(spectrum.values)
+    require_shapes(spectrum, vectors=(rows, m))
+    if isinstance(spectrum, SingularSpectrum):
+        require_shapes(spectrum, end_vectors=(columns, m))
+
+
+_LEADING = {"values": c.FLOATS, "vectors": _TABLE, "operator": OPERATOR}
+SPECTRUM = c.Record(Spectrum, _LEADING, check=_check_spectrum)
+SINGULAR = c.Record(SingularSpectrum, {**_LEADING, "end_vectors": _TABLE}, check=_check_spectrum)
+
+
+def _check_sets(sets: Compartments) -> None:
+    (rows, columns), k = sets.operator.weights.shape, len(sets)
+    require_shapes(sets, labels=(rows,), end_labels=(columns,), likelihood=(rows, k))
+    for labels in (sets.labels, sets.end_labels):
+        require(labels.min() >= 0 and labels.max() <= k, "a label names no compartment")
+
+
+SETS_FIELDS = c.Record(
+    Compartments,
+    {
+        "labels": c.numbers("i", 1),
+        "end_labels": c.numbers("i", 1),
+        "names": c.TEXTS,
+        "operator": OPERATOR,
+        "kind": c.TEXT,
+        "likelihood": c.optional(_TABLE),
+        "threshold": c.optional(c.NUMBER),
+        "warnings": c.TEXTS,
+    },
+    check=_check_sets,
+)
+SETS = c.shared("compartments", SETS_FIELDS)
+_MATRICES = ("transition_matrix", "flow_rates", "balanced_flow_rates")
+
+
+def _check_model(model: MarkovModel) -> None:
+    n = len(model.names)
+    require_shapes(model, volumes=(n,), balanced_volumes=(n,), **dict.fromkeys(_MATRICES, (n, n)))
+
+
+MODEL = c.Record(
+    MarkovModel,
+    {
+        **dict.fromkeys(_MATRICES, _TABLE),
+        "volumes": c.FLOATS,
+        "balanced_volumes": c.FLOATS,
+        "volume_method": c.TEXT,
+        "sets": SETS,
+        "lag": c.NUMBER,
+    },
+    check=_check_model,
+)
+RESIDENCE = c.Record(
+    ResidenceTimes,
+    {"steps": c.FLOATS, "sets": SETS, "lag": c.NUMBER},
+    check=lambda stay: require_shapes(stay, steps=stay.sets.labels.shape),
+)
+MIXING = c.Record(
+    Mixing,
+    {
+        "steps": c.NUMBER,
+        "curve": c.FLOATS,
+        "amounts": c.FLOATS,
+        "region": c.optional(REGION),
+        "operator": OPERATOR,
+        "step_time": c.NUMBER,
+        "tolerance": c.NUMBER,
+        "share": c.NUMBER,
+    },
+    check=lambda feed: require_shapes(feed, amounts=(len(feed.operator),)),
+)
+RELAXATION = c.Record(
+    Relaxation,
+    {
+        "time": c.NUMBER,
+        "interval": _SPAN,
+        "memory": c.NUMBER,
+        "settled": c.FLAG,
+        "model_time": c.NUMBER,
+        "model_interval": _SPAN,
+        "memories": c.ARRAY,
+        "times": c.ARRAY,
+        "intervals": c.ARRAY,
+        "units": c.UNITS,
+    },
+)
+CHECK = c.Record(
+    Check,
+    {
+        "name": c.TEXT,
+        "passed": c.FLAG,
+        "detail": c.TEXT,
+        "remedy": c.TEXT,
+        "evidence": c.by_name(c.ARRAY),
+    },
+)
+INTERVALS = c.Record(
+    Intervals,
+    {
+        "relaxation_time": _SPAN,
+        "eigenvalues": c.optional(_TABLE),
+        **dict.fromkeys(_MATRICES, c.optional(c.numbers("f", 3))),
+        "residence_time": c.optional(_TABLE),
+        "mixing_time": c.by_name(_SPAN),
+        "units": c.UNITS,
+    },
+)
+
+
+def _check_analysis(result: Analysis) -> None:
+    k, shape = len(result.sets), result.operator.weights.shape
+    parts: list[Any] = [
+        result.spectrum,
+        result.singular or result.spectrum,
+        *result.mixing.values(),
+    ]
+    parts += [result.sets, result.model.sets, result.residence.sets]
+    alike = all(part.operator.weights.shape == shape for part in parts)
+    require(alike and len(result.model.sets) == len(result.residence.sets) == k, "its parts differ")
+    if result.intervals:
+        matrices = dict.fromkeys(_MATRICES, (k + 1, k + 1, 2))
+        require_shapes(result.intervals, residence_time=(k, 2), **matrices)
+
+
+ANALYSIS = c.Record(
+    Analysis,
+    {
+        "settings": SETTINGS,
+        "reasons": c.by_name(c.TEXT),
+        "data": c.PLAIN,
+        "operator": OPERATOR,
+        "spectrum": SPECTRUM,
+        "singular": c.optional(SINGULAR),
+        "sets": SETS,
+        "model": MODEL,
+        "residence": RESIDENCE,
+        "mixing": c.by_name(MIXING),
+        "relaxation_time": c.NUMBER,
+        "relaxation_source": c.TEXT,
+        "model_relaxation_time": c.NUMBER,
+        "tracked": c.optional(RELAXATION),
+        "checks": c.sequence(CHECK),
+        "intervals": c.optional(INTERVALS),
+        "data_warnings": c.TEXTS,
+        "notes": c.TEXTS,
+    },
+    check=_check_analysis,
+)
