@@ -18,33 +18,33 @@ _FEWEST_WITH_DIFFUSION = 3  # pairs a box: each then reaches several boxes
 _WITHHELD = "Results for each interval are withheld: "
 
 
-class Intervals(NamedTuple):
+class IntervalSpectra(NamedTuple):
     """The spectra, in order of time, and what they cover; or none, and why."""
 
     spectra: tuple[Spectrum | SingularSpectrum, ...]
     remark: str
 
 
-def interval_spectra(result: Analysis, tracks: Tracks, most: int) -> Intervals:
+def interval_spectra(result: Analysis, tracks: Tracks, most: int) -> IntervalSpectra:
     """Cut the record into at most `most` intervals of whole lags, and solve each as the whole was.
 
     An interval is one lag where that fills the boxes, as in the paper, and else as many as do.
     """
     pooled, lag, clock = result.operator, result.lag, tracks.clock
     if whole(most, "number of intervals", least=0) < 2:
-        return Intervals((), "Results for each interval were not asked for.")
+        return IntervalSpectra((), "Results for each interval were not asked for.")
     if tracks.time_is_age:
         why = "time in this data is each particle's own age, so the tracks share no intervals."
-        return Intervals((), f"{_WITHHELD}{why} Export the flow time to get them.")
+        return IntervalSpectra((), f"{_WITHHELD}{why} Export the flow time to get them.")
     lags = int((clock.duration + 0.25 * clock.step) / lag)
     if lags < 2:
-        return Intervals((), f"{_WITHHELD}the record holds only one lag.")
+        return IntervalSpectra((), f"{_WITHHELD}the record holds only one lag.")
     pairs = float(np.median(pooled.occupancy))
     fewest = _FEWEST_WITH_DIFFUSION if pooled.diffusion else FEWEST_PAIRS_A_BOX
     number = min(most, lags, int(pairs / fewest))
     if number < 2:
         why = f"a typical box has {counted(round(pairs), 'pair')}, too few to share out."
-        return Intervals((), f"{_WITHHELD}{why} Use larger boxes to get them.")
+        return IntervalSpectra((), f"{_WITHHELD}{why} Use larger boxes to get them.")
 
     edges = np.rint(np.linspace(0, lags, number + 1))
     starts = clock.times[0] + lag * edges
@@ -67,7 +67,7 @@ def interval_spectra(result: Analysis, tracks: Tracks, most: int) -> Intervals:
                     raise LagkitError("Most boxes have no data in it. Choose a time window.")
                 spectra.append(solve(member, n=len(result.spectrum.values)))
             except LagkitError as error:
-                return Intervals((), f"{_WITHHELD}interval {i + 1} has no spectrum. {error}")
+                return IntervalSpectra((), f"{_WITHHELD}interval {i + 1} has no spectrum. {error}")
             borrowed = max(borrowed, lacking)
             bar.update()
     about = "about " * (lags % number > 0)
@@ -78,4 +78,4 @@ def interval_spectra(result: Analysis, tracks: Tracks, most: int) -> Intervals:
             f" Up to {percent(borrowed)} of the boxes have no data in an interval, and take their "
             "rows from the pooled matrix."
         )
-    return Intervals(tuple(spectra), remark)
+    return IntervalSpectra(tuple(spectra), remark)

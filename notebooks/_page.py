@@ -1,24 +1,22 @@
 """The report's page and results.json. This runs in the report's kernel, where the analysis is."""
 
 import json
-import math
 import platform
 import re
 from dataclasses import fields
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import jinja2
 import nbformat
 
 from .. import datasets, widgets
 from .._display import counted
 from .._version import __version__
 from ..analysis import Analysis
-from . import _cache, _tables
-from ._copy import FOLDER
+from . import _cache
+from ._findings import findings_html, render
 from ._publish import NOTEBOOKS, PAGE, RESULTS, listing
 from ._sections import section_of
 from ._study import EMBEDDED, Study, share_study, shared_study
@@ -26,14 +24,6 @@ from ._study import EMBEDDED, Study, share_study, shared_study
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "k3d", "holoviews", "papermill")
 _FILES_SHOWN = 12
 _LONG_NUMBER = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
-
-
-class Headline(NamedTuple):
-    """One large number at the top of the page."""
-
-    label: str
-    value: str
-    detail: str
 
 
 def begin(figures: str, parameters: dict[str, Any]) -> None:
@@ -51,23 +41,13 @@ def finish(stage: str, notebooks: list[str]) -> None:
         section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
         for name in notebooks
     ]
-    picture = widgets.compartments_view(result).with_geometry(study.geometry)
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(FOLDER / "page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    page = templates.get_template(PAGE).render(
+    page = render(
+        PAGE,
         name=_name(study),
         embedded=study.path is None,
         about=_about(result),
         result=result,
-        headlines=headlines(result),
-        picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
-        colours=widgets.compartment_colours(result.sets),
-        compartments=_tables.compartment_rows(result),
-        feeds=_tables.feed_rows(result),
+        findings=findings_html(result, study.geometry),
         sections=sections,
         settings=_every_setting(study),
         toml=result.settings.to_toml(),
@@ -79,36 +59,6 @@ def finish(stage: str, notebooks: list[str]) -> None:
     (folder / PAGE).write_text(page, encoding="utf-8", errors="replace")
     results = json.dumps({**result.to_dict(), "report": record}, indent=1, allow_nan=False)
     (folder / RESULTS).write_text(results, encoding="utf-8")
-
-
-def headlines(result: Analysis) -> list[Headline]:
-    """The mixing time, the slowest exchange and the compartments."""
-
-    def timed(label: str, time: float, detail: str) -> Headline:
-        value, _, turns = result.units.show_time(time).partition(" (")
-        return Headline(label, value, f"{turns[:-1]}, {detail}" if turns else detail)
-
-    lines = []
-    apart = "parts of the vessel exchange nothing"
-    if result.mixing:
-        name, feed = max(result.mixing.items(), key=lambda it: (not it[1].mixed, it[1].steps))
-        which = f"from the {'slowest ' * (len(result.mixing) > 1)}feed, {name}"
-        if feed.mixed:
-            lines.append(timed("Mixing time", feed.time, which))
-        elif feed.steps == math.inf:
-            lines.append(Headline("Mixing time", "never", which))
-        else:
-            limit = timed("Mixing time", feed.times[-1], f"not yet mixed {which}")
-            lines.append(limit._replace(value=f"over {limit.value}"))
-    if math.isfinite(result.relaxation_time):
-        lines.append(timed("Slowest exchange", result.relaxation_time, "to fade to a third"))
-    elif result.relaxation_time == math.inf:
-        lines.append(Headline("Slowest exchange", "none", apart))
-    names = result.sets.names
-    detail = ", ".join(names[:5]) + ", …" * (len(names) > 5) or "no region stands out"
-    if result.operator.diagnostics.disconnected:
-        detail += ", in the largest part"
-    return [*lines, Headline("Compartments", str(len(names) or "none"), detail)]
 
 
 def _name(study: Study) -> str:

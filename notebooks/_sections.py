@@ -49,9 +49,12 @@ def section_of(notebook: Any, name: str) -> Section:
                 summary = _markdown().renderInline(heading or "More")
                 parts.append(f"<details><summary>{summary}</summary>{markdown(rest)}</details>")
             elif "reading" in tags:
-                parts.append(f'<div class="reading">{markdown(cell.source)}</div>' * drawn)
+                if drawn:
+                    note = f'<aside class="reading">{markdown(cell.source)}</aside>'
+                    parts[-1] = f'<div class="exhibit">{parts[-1]}{note}</div>'
             else:
                 parts.append(markdown(cell.source))
+            drawn = False
     return Section("s-" + re.sub(r"\W+", "-", name), title or name, "".join(parts))
 
 

@@ -13,7 +13,7 @@ from ..errors import LagkitError, one_of
 from ..tracks import Tracks
 from ..widgets._geometry import as_shapes
 from . import _cache
-from ._intervals import Intervals, interval_spectra
+from ._intervals import IntervalSpectra, interval_spectra
 from ._parameters import read_parameters
 
 EMBEDDED = "the embedded stirred tank"
@@ -59,7 +59,7 @@ class Study:
         """Whether `result` came from an earlier run."""
         return self._analysis[1]
 
-    def intervals(self, *, most: int = 10) -> Intervals:
+    def intervals(self, *, most: int = 10) -> IntervalSpectra:
         """The `spectra` of at most `most` parts of the record, and a `remark` on them."""
         return interval_spectra(self.result, self.tracks, most)
 

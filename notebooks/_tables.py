@@ -1,10 +1,11 @@
 """Remarks and small tables of an analysis, for notebooks, the report and the dashboard."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from .._display import Summarised, Summary, percent
+from .._frozen import Array
 from ..analysis import Analysis
 from ..analysis._words import settings_table
 from ..errors import one_of
@@ -44,7 +45,7 @@ def compartment_rows(result: Analysis) -> dict[str, list[str]]:
     units, vessel, volumes = result.units, result.operator.vessel, result.model.volumes
     return {
         "compartment": list(result.sets.names),
-        "centre": [vessel.describe(centre, units) for centre in result.sets.centroids],
+        **_places(result, result.sets.centroids),
         "volume": [
             f"{units.show_volume(volume, vessel.dim)} ({percent(volume / volumes.sum())})"
             for volume in volumes[:-1]
@@ -55,12 +56,34 @@ def compartment_rows(result: Analysis) -> dict[str, list[str]]:
 
 def feed_rows(result: Analysis) -> dict[str, list[str]]:
     """Columns of text, with one row a feed."""
-    vessel, feeds = result.operator.vessel, result.mixing.values()
-    return {
+    feeds = result.mixing.values()
+    columns = {
         "feed": list(result.mixing),
-        "centre": [vessel.describe(feed.centre, result.units) for feed in feeds],
+        **_places(result, [feed.centre for feed in feeds]),
         "outcome": [feed.outcome for feed in feeds],
     }
+    spans = [mixing_span(result, name) for name in result.mixing]
+    return columns | ({"95 % interval": spans} if any(spans) else {})
+
+
+def mixing_span(result: Analysis, feed: str) -> str:
+    """The 95 % interval of a feed's mixing time; empty if it has none."""
+    span = result.intervals and result.intervals.mixing_time.get(feed)
+    return result.units.show_span(*span) if span and result.mixing[feed].mixed else ""
+
+
+def _places(result: Analysis, points: Iterable[Array]) -> dict[str, list[str]]:
+    """Coordinates, and in 3-D where that is in the vessel."""
+    vessel, units = result.operator.vessel, result.units
+    columns = {"centre": [units.show_point(point) for point in points]}
+    if vessel.dim == 3:
+        near = 0.01 * vessel.extent[list(vessel.across)].max()  # nearer, the angle is only noise
+        columns["height, radius, angle"] = [
+            f"{units.show_length(height)}, "
+            + (f"{units.show_length(radius)}, {angle:.0f}°" if radius > near else "on the axis")
+            for height, radius, angle in map(vessel.cylindrical, points)
+        ]
+    return columns
 
 
 def _listed(title: str, columns: dict[str, list[str]]) -> Summary:

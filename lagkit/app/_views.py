@@ -1,0 +1,83 @@
+"""The dashboard's views of an analysis: the notebooks' own figures, as pages that work offline."""
+
+import html
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from .. import widgets
+from ..analysis import Analysis
+from ..notebooks import note, table
+from ..notebooks._findings import findings_html, render
+
+_NO_SETS = "There are no compartments. Under Compartments, you can ask for some."
+
+
+def framed(parts: list[Any], geometry: Any = None) -> str:
+    """An iframe with figures, results, and text that is HTML already.
+
+    Panel can show k3d's own widget only with scripts from the internet.
+    """
+    shown = []
+    for part in parts:
+        if isinstance(part, widgets.Figure):
+            solid = any(isinstance(panel, widgets.layers.Scene) for panel in part.panels)
+            part = (part.with_geometry(geometry) if solid else part).html()
+        elif not isinstance(part, str):
+            part = f'<div class="output">{part._repr_html_()}</div>'
+        shown.append(part)
+    page = render("frame.html", parts=shown, assets=_assets())
+    style = "width:100%;height:640px;border:0;display:block"
+    return f'<iframe title="Results" style="{style}" srcdoc="{html.escape(page)}"></iframe>'
+
+
+@cache
+def _assets() -> str:
+    return widgets.page_assets()
+
+
+def _compartments(result: Analysis, _: Any) -> list[Any]:
+    spectrum = result.singular or result.spectrum
+    parts = [widgets.compartments_view(result), table(result, "compartments")]
+    parts += [note(text) for text in result.sets.warnings]
+    parts += [widgets.spectrum_plot(spectrum, k=len(result.sets))]
+    parts += [widgets.coherent_view(result)] if result.singular and len(result.sets) else []
+    parts += [widgets.eigenvector_view(spectrum)]
+    return parts + ([widgets.seba_view(result)] if len(result.sets) else [])
+
+
+def _flows(result: Analysis, _: Any) -> list[Any]:
+    if not len(result.sets):
+        return [note(_NO_SETS)]
+    diagrams = [widgets.transition_diagram(result, values=v) for v in ("flow", "probability")]
+    return [*diagrams, result.model]
+
+
+def _residence(result: Analysis, _: Any) -> list[Any]:
+    if not len(result.sets):
+        return [note(_NO_SETS)]
+    return [widgets.residence_view(result), widgets.residence_histograms(result), result.residence]
+
+
+def _mixing(result: Analysis, _: Any) -> list[Any]:
+    if not result.mixing:
+        return [note("There are no feeds. Drop dye to add one.")]
+    latest = widgets.dye_view(result, list(result.mixing)[-1])
+    return [latest, table(result, "feeds"), widgets.mixing_plot(result), widgets.feeds_view(result)]
+
+
+def _operator(result: Analysis, _: Any) -> list[Any]:
+    pictures = [widgets.occupancy_view(result), widgets.step_view(result)]
+    return [table(result, "settings"), result.operator, *pictures]
+
+
+# Each tab, and its parts from an analysis and the geometry.
+VIEWS: dict[str, Callable[[Analysis, Any], list[Any]]] = {
+    "Findings": lambda result, geometry: [findings_html(result, geometry)],
+    "Tracks": lambda result, _: [widgets.tracks_view(result), result.tracks],
+    "Operator": _operator,
+    "Compartments": _compartments,
+    "Flows": _flows,
+    "Residence": _residence,
+    "Mixing": _mixing,
+}
