@@ -1,5 +1,6 @@
 from . import checks as checks
 from . import datasets as datasets
+from . import feeding as feeding
 from . import flows as flows
 from . import io as io
 from . import reactors as reactors
@@ -18,6 +19,8 @@ from .fields import Field as Field
 from .fields import advect as advect
 from .fields import mean_field as mean_field
 from .fields import read_field as read_field
+from .export import export_results as export_results
+from .feeding import mixing_map as mixing_map
 from .grid import BoxGrid as BoxGrid
 from .io import read_tracks as read_tracks
 from .markov import markov_model as markov_model

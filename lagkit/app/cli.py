@@ -42,18 +42,44 @@ def inspect(path: tuple[str, ...], as_json: bool, **options: Any) -> None:
 @cli.command()
 @click.argument("path", nargs=-1, required=True)
 @as_json
+@click.option(
+    "-o", "--output", metavar="DIR", help="Write tables, fields and the saved result to DIR."
+)
 @all_options
-def analyze(path: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def analyze(path: tuple[str, ...], as_json: bool, output: str | None, **options: Any) -> None:
     """Find compartments, flow rates, residence and mixing times."""
     from .. import analysis
 
+    inputs = [*path, *filter(None, [options["config"]])]
+    if output is not None:
+        from ..export._folder import checked_folder, export_results
+
+        checked_folder(output, inputs)  # before the work, not after it
     result = analysis.analyze(list(path), settings_from(options))
+    if output is not None:
+        written = export_results(result, output, inputs=inputs)
+        click.echo(f"Wrote {len(written)} files to {output}.", err=True)
     if as_json:
         for warning in result.warnings:
             click.echo(f"Warning: {warning}", err=True)
         echo_json(result.to_dict())
     else:
         click.echo(result)
+
+
+@cli.command()
+@click.argument("path", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="FILE.lagkit", required=True, help="The file to write.")
+@reading_options
+def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
+    """Turn any input into lagkit's own track file, which opens fast and keeps units and notes."""
+    from ..analysis._pipeline import prepare
+    from ..store import save
+
+    tracks = prepare(list(path), settings_from(options))
+    written = save(tracks, output, inputs=filter(None, [options["config"]]))
+    click.echo(tracks)
+    click.echo(f"Wrote {written}, in lagkit's own format.", err=True)
 
 
 for command in COMMANDS:

@@ -28,9 +28,8 @@ def recognise(file: Probe) -> bool:
 def read(files: list[Path], options: Options) -> Tracks:
     """The tracks, whole. As `Frames` they would lose their clock and their vertical axis."""
     if len(files) > 1:
-        raise LagkitError(
-            f"Each of {listed([path.name for path in files], 3)} is a data set of its own. Give one."
-        )
+        names = listed([path.name for path in files], 3)
+        raise LagkitError(f"Each of {names} is a data set of its own. Give one of them.")
     with open_file(files[0]) as file:
         tracks: Tracks = TRACKS.read(_content(file), file)
     return tracks

@@ -1,0 +1,114 @@
+"""One folder with all the exports of an analysis."""
+
+import json
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from .._files import PathLike, atomic, refuse_inputs
+from ..analysis import Analysis, Settings
+from ..errors import LagkitError, warn
+from ..grid import BoxGrid
+from ..regions import Mask
+from ..store._files import input_files, save
+from ._fields import box_fields
+from ._matlab import fits_mat, write_mat
+from ._netcdf import write_netcdf
+from ._sheets import write_csv, write_workbook
+from ._tables import TABLES, box_table
+from ._vtk import write_vtk
+
+FILES = (
+    "results.json",
+    "settings.toml",
+    "analysis.lagkit",
+    "boxes.vti",
+    "boxes.vtp",
+    "boxes.nc",
+    "boxes.csv",
+    "operator.mat",
+    "tables.xlsx",
+    *(f"{name}.csv" for name in TABLES),
+)
+
+
+def export_results(
+    result: Analysis, folder: PathLike, *, inputs: Iterable[PathLike] = ()
+) -> dict[str, Path]:
+    """Write an analysis for ParaView, NetCDF, Excel, MATLAB and lagkit itself.
+
+    This is what ``lagkit analyze -o`` does. Earlier exports in `folder` are replaced, but only once
+    all the new ones are written.
+
+    Parameters
+    ----------
+    inputs : files that must not be replaced, besides those that the tracks were read from.
+
+    Returns
+    -------
+    The path of each file, by its name.
+    """
+    if not isinstance(result, Analysis):
+        raise LagkitError(
+            f"Cannot export a {type(result).__name__}. Give the result of analyze, then the folder."
+        )
+    root = checked_folder(folder, [*input_files(result), *inputs])
+    fields = box_fields(result)
+    tables = {name: table(result) for name, table in TABLES.items()}
+    results = json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n"
+    toml, omissions = _as_toml(result.settings)
+    vtk = "boxes.vti" if isinstance(result.operator.grid, BoxGrid) else "boxes.vtp"
+    writers: dict[str, Callable[[Path], object]] = {
+        "results.json": lambda path: path.write_text(results, encoding="utf-8"),
+        "settings.toml": lambda path: path.write_text(toml, encoding="utf-8", errors="replace"),
+        "analysis.lagkit": partial(save, result),
+        vtk: partial(write_vtk, result, fields),
+        "boxes.nc": partial(write_netcdf, result, fields),
+        "boxes.csv": partial(write_csv, box_table(result, fields)),
+        "operator.mat": partial(write_mat, result),
+        "tables.xlsx": partial(write_workbook, tables),
+        **{f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
+    }
+    if not fits_mat(result):
+        del writers["operator.mat"]
+        omissions.append(
+            "operator.mat is left out: the matrix is over the format's limit of 2 GB. "
+            "analysis.lagkit holds it, and MATLAB opens that file with h5read."
+        )
+    with ExitStack() as pending:
+        for name, write in writers.items():
+            write(pending.enter_context(atomic(root / name)))
+    for stale in set(FILES) - writers.keys():  # it would show another analysis than the rest
+        (root / stale).unlink(missing_ok=True)
+    warn(omissions)
+    return {name: root / name for name in writers}
+
+
+def checked_folder(folder: PathLike, inputs: Iterable[PathLike]) -> Path:
+    """`folder` as a path, if the exports can go there without replacing any of `inputs`."""
+    root, protected = Path(folder).expanduser(), list(inputs)
+    if blocked := [path for path in (root, *root.parents) if path.is_file()]:
+        raise LagkitError(f"{blocked[0]} is a file. Give a folder for the exports.")
+    for name in FILES:
+        refuse_inputs(root / name, protected)
+        if (root / name).is_dir():
+            raise LagkitError(f"{root / name} is a folder. Move it, or choose another output.")
+    return root
+
+
+def _as_toml(settings: Settings) -> tuple[str, list[str]]:
+    """The settings that TOML can spell, and a sentence on each kind that it cannot."""
+    omissions = []
+    for name, what, spelt in (
+        ("feeds", "feeds given as masks", lambda feed: not isinstance(feed, Mask)),
+        ("columns", "columns given as None", lambda column: column is not None),
+    ):
+        given = getattr(settings, name) or {}
+        if lost := [key for key, value in given.items() if not spelt(value)]:
+            settings = settings.replace(**{name: {k: v for k, v in given.items() if k not in lost}})
+            omissions.append(
+                f"settings.toml cannot hold {what}, and lacks {', '.join(map(repr, lost))}. "
+                "analysis.lagkit has all the settings."
+            )
+    return "".join(f"# {line}\n" for line in omissions) + settings.to_toml(), omissions
