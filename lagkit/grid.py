@@ -159,6 +159,11 @@ class BoxGrid(Summarised):
         return self.lower + np.array(self.shape) * self.size
 
     @property
+    def widest(self) -> float:
+        """The boxes' greatest width, among the axes that have more than one."""
+        return max((w for w, n in zip(self.size, self.shape, strict=True) if n > 1), default=0.0)
+
+    @property
     def period(self) -> Array:
         """The period of each axis, or 0 where it does not wrap, (d,)."""
         return np.array(self.shape) * self.size * np.array(self.periodic)

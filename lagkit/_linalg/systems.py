@@ -25,14 +25,14 @@ def solve_transient(matrix: Product, rhs: Array, what: str) -> Array:
     return solution
 
 
-def fixed_vector(forward: Product, guess: Array) -> Array:
+def fixed_vector(forward: Product, guess: Array, *, tolerance: float = 1e-10) -> Array:
     """The p with p = Pᵀ p and sum 1, for an irreducible, row-stochastic P; `forward` is Pᵀ."""
     guess = guess / guess.sum()
     ones = np.ones(len(guess))
     # Solving for p / guess gives thinly visited boxes the same relative accuracy as the others.
     # The term guess · u makes the system regular and fixes the sum.
     scaled = forward.scaled(1 / guess, guess * (1 if forward.right is None else forward.right))
-    ratio = _iterated(forward, lambda u: u - scaled @ u + guess @ u, ones, ones, 1e-10)
+    ratio = _iterated(forward, lambda u: u - scaled @ u + guess @ u, ones, ones, tolerance)
     if ratio is None or ratio.min() < 1e-6:
         what = "the stationary vector"
         system, pinned = _identity_minus(scaled, what), int(np.argmax(guess))

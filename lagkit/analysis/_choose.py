@@ -20,7 +20,7 @@ from ..vessel import Vessel
 
 PAIRS_A_BOX = 100  # a row's probabilities are then good to about a tenth
 FEWEST_PAIRS_A_BOX = 20
-_MOST_BOXES = {0: 1, 1: 200, 2: 5_000, 3: 30_000}  # by dimension: finer only costs time
+_MOST_BOXES = {0: 1, 1: 200, 2: 5_000, 3: 20_000}  # by dimension: finer only costs time
 _ENOUGH_PAIRS = 2_000_000
 _TRAVEL = 0.1  # of the vessel's size, in one lag
 _SAMPLED_POINTS = 300_000

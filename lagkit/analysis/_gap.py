@@ -20,20 +20,26 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
     if slow < 2:
         return 0, f"No part keeps its contents for even one lag, {_NONE}"
     gaps = -np.diff(values)[1:]
-    k = int(np.argmax(gaps[: slow - 1])) + 2
     rates = -np.log(np.clip(values, 1e-3, 1 - 1e-12))
-    others = np.delete(gaps, k - 2)
-    if rates[k] < 1.25 * rates[k - 1] or (
-        len(others) > 2 and gaps[k - 2] < 1.5 * np.median(others)
-    ):
+
+    def real(k: int) -> bool:
+        others = np.delete(gaps, k - 2)
+        stands_out = len(others) <= 2 or gaps[k - 2] >= 1.5 * np.median(others)
+        return bool(stands_out and rates[k] >= 1.25 * rates[k - 1])
+
+    widest = int(np.argmax(gaps[: slow - 1])) + 2
+    if not real(widest):
         return 0, f"The {name}s fall off without a spectral gap, {_NONE}"
+    # Of gaps that are about as wide, the last shows the most.
+    k = max(k for k in range(2, slow + 1) if gaps[k - 2] >= 0.8 * gaps[widest - 2] and real(k))
     if _like_plain_diffusion(operator, rates[1 : min(max(slow, 3), 7)]):
         return 0, (
             f"The {name}s are those of even diffusion in a vessel of this shape, with no spectral "
             f"gap of the flow's own, {_NONE}"
         )
     return k, (
-        f"The widest gap in the spectrum follows {name} {k}: the next pattern fades "
+        f"{'The widest' if k == widest else 'A wide'} gap in the spectrum follows {name} {k}: the "
+        "next pattern fades "
         f"{min(rates[k] / rates[k - 1], 999):.3g} times as fast."
     )
 

@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._display import counted
 from .._frozen import Array
 from ..compartments import Compartments, find_sets
-from ..counts import Counts, Diffusion, count_transitions, require_frames, resolve_diffusion
-from ..errors import ConvergenceError, LagkitError, positive
+from ..counts import require_frames
+from ..errors import LagkitError, positive
 from ..grid import BoxGrid
 from ..io import describe, read_tracks
 from ..markov import markov_model
@@ -18,31 +18,18 @@ from ..mixing import mixing_times
 from ..residence import residence_times
 from ..spectrum import (
     SingularSpectrum,
-    SlowModes,
     Spectrum,
-    eigenspectrum,
     singular_spectrum,
-    slow_modes,
 )
 from ..tracks import Tracks
 from ..transfer import Operator
-from ..transfer._estimate import derive, require_pairs
-from ..transfer._operator import NOTABLE
 from ..vessel import axis_index
 from . import _choose
 from ._gap import choose_sets
 from ._result import Analysis
-from ._settings import AUTO, DECLARED, READING, Settings
+from ._settings import DECLARED, READING, Settings
+from ._solve import solve
 from ._validate import validated
-
-VALUES = 12
-
-
-class _Solved(NamedTuple):
-    counts: Counts
-    operator: Operator
-    spectrum: Spectrum
-    modes: SlowModes | None
 
 
 def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> Analysis:
@@ -70,7 +57,10 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
             f"There are more sets ({settings.sets:,}) than boxes ({grid.n_cells:,}). Ask for fewer "
             "sets, or use smaller boxes."
         )
-    counts, operator, spectrum, modes = _solve(tracks, grid, chosen, reasons)
+    solution, why = solve(tracks, grid, chosen)
+    operator, spectrum, modes = solution.operator, solution.spectrum, solution.modes
+    if why:
+        reasons["diffusion"] = why
     singular = None
     if settings.method == "coherent":
         singular = singular_spectrum(operator, n=len(spectrum.values))
@@ -82,7 +72,7 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
         feeds, reasons["feeds"] = _choose.choose_feeds(operator), "Three spots along the vessel."
     chosen = chosen.replace(
         lag=operator.lag,
-        diffusion=counts.diffusion,
+        diffusion=operator.diffusion,
         sets=k or None,
         feeds=feeds,
         up=tracks.vessel.up,
@@ -162,60 +152,6 @@ def _discretise(
             origin = corner if origin is None else origin
     grid = BoxGrid.covering(tracks, box, origin=origin, periodic=given.periodic)
     return given.replace(lag=lag, starts=starts, box=grid.size, origin=grid.origin), grid
-
-
-def _solve(tracks: Tracks, grid: BoxGrid, settings: Settings, reasons: dict[str, str]) -> _Solved:
-    """The operator and its spectra, with the given diffusion or the least that makes them sound."""
-    assert settings.lag is not None and settings.starts is not None
-    lag, starts = settings.lag, settings.starts
-
-    def operator_with(radius: Any) -> tuple[Counts, Operator]:
-        ball = Diffusion(radius, points_per_axis=settings.diffusion_points)
-        diffusion = resolve_diffusion(ball, tracks.units)
-        counts = count_transitions(tracks, grid, lag=lag, diffusion=diffusion, starts=starts)
-        require_pairs(counts, tracks, starts)
-        return counts, derive(counts, "closed" if settings.keep == "connected" else "paper")
-
-    def solved(counts: Counts, operator: Operator) -> _Solved:
-        if (settings.sets or 0) > len(operator):
-            raise LagkitError(
-                f"There are more sets ({settings.sets:,}) than connected boxes ({len(operator):,})."
-                " Ask for fewer sets, or use smaller boxes. " + " ".join(operator.warnings)
-            )
-        spectrum = eigenspectrum(operator, n=max(VALUES, (settings.sets or 0) + 1))
-        try:
-            return _Solved(counts, operator, spectrum, slow_modes(operator))
-        except ConvergenceError:
-            return _Solved(counts, operator, spectrum, None)
-
-    if settings.diffusion != AUTO:
-        return solved(*operator_with(settings.diffusion))
-
-    width = float(np.max(np.array(grid.size)[np.array(grid.shape) > 1], initial=0.0))
-    reasons["diffusion"] = "None is needed: the boxes are well filled, and none traps its tracers."
-    plain = None
-    for radius in (0.0, width, 2 * width):
-        counts, operator = operator_with(radius)
-        filled = np.median(counts.starts[counts.starts > 0]) >= _choose.FEWEST_PAIRS_A_BOX
-        found = operator.diagnostics
-        if filled and found.disconnected:  # a real separation, which diffusion must not bridge
-            reasons["diffusion"] = "None, so that separate parts of the data stay separate."
-            return solved(counts, operator)
-        if radius == 0 and not filled and grid.n_cells > 100:
-            fault = "there are too few pairs in each box"
-        elif found.pairs_dropped - counts.strays - counts.left.sum() > NOTABLE * found.pairs:
-            fault = "some boxes are not connected both ways with the rest"
-        else:
-            attempt = solved(counts, operator)
-            if not (attempt.spectrum.trapped or (attempt.modes and attempt.modes.warnings)):
-                return attempt
-            fault = "a few thinly visited boxes trap their tracers"
-        plain = plain or (counts, operator, fault)
-        size = "One box wide" if radius == 0 else "Two boxes wide"
-        reasons["diffusion"] = f"{size}, because with less {fault}."
-    assert plain is not None
-    reasons["diffusion"] = f"None: {plain[2]}, but diffusion does not mend that."
-    return solved(*plain[:2])
 
 
 def _unit_warnings(tracks: Tracks) -> list[str]:

@@ -77,7 +77,7 @@ def verdict(result: Analysis) -> tuple[str, ...]:
             "in the error bars."
         )
         remedies.append("Record for longer.")
-    elif _WIDE < width and passed["implied time scales"]:
+    elif width > _WIDE and passed["implied time scales"]:
         remedies.append("Record for longer, or seed more tracers.")
     lines += gapless
     if remedies:

@@ -173,7 +173,11 @@ def _counted(paths: Paths, samples: Array, target: Array, horizon: int, absorb: 
     part, weight = paths.groups(samples, _GROUPS) * shape[1] + blocks, np.ones(len(samples))
     share, influence = 1.0, np.zeros(shape)
     for step in range(horizon + 1):
-        if weight.sum() ** 2 <= _FEWEST * (weight @ weight):  # a few heavy tracks count as few
+        # Many starts on a few tracks, or a few heavy tracks among many, count as few.
+        by_track = np.add.reduceat(
+            weight, np.flatnonzero(np.diff(paths.track[samples], prepend=-1))
+        )
+        if weight.sum() ** 2 <= min(_FEWEST, len(paths.tracks) / 2) * (by_track @ by_track):
             break
         hit = target[paths.row[samples]]
         now = weight @ hit / weight.sum()

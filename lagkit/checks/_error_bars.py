@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -153,7 +153,6 @@ def _replicates(paths: Paths, parts: Array) -> Iterator[tuple[Operator, float]]:
     present = np.flatnonzero(np.bincount(parts))
     pairs = float(operator.occupancy.sum())
     extra = max(1, round(_EXTRA * pairs / len(starts)))
-    retained = operator.scale * operator.weights.sum(axis=1)
     for part in present if len(present) > 1 else ():
         chosen = starts[parts == part]
         counts = count_pairs(
@@ -167,8 +166,7 @@ def _replicates(paths: Paths, parts: Array) -> Iterator[tuple[Operator, float]]:
         more = submatrix(counts.matrix, operator.cells, operator.cells)[0]
         weights = sp.csr_array(operator.weights + extra * more)
         occupancy = operator.occupancy + extra * counts.starts[operator.cells]
-        scale = retained / weights.sum(axis=1).clip(1e-300)
-        replicate = replace(operator, weights=weights, scale=scale, occupancy=occupancy)
+        replicate = operator._reweighted(weights, occupancy)
         yield replicate, (pairs + extra * len(chosen)) / (extra * len(starts))
 
 

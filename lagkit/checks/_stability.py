@@ -72,9 +72,8 @@ def _variants(paths: Paths, sets: Compartments, grid: BoxGrid) -> Iterator[tuple
     ):
         yield name, np.where(likelihood.max(1) > max(other, 0), likelihood.argmax(1) + 1, 0)
     own = operator.diffusion
-    width = float(np.max(np.array(grid.size)[np.array(grid.shape) > 1], initial=0))
     radius = float(own.radius) if own else 0.0
-    more = replace(own or Diffusion(0), radius=np.hypot(radius, 0.7 * width))
+    more = replace(own or Diffusion(0), radius=np.hypot(radius, 0.7 * grid.widest))
     solve = singular_spectrum if sets.kind == "coherent" else eigenspectrum
     for name, factor, diffusion in (
         ("larger boxes", 1.3, own),
