@@ -25,6 +25,7 @@ from ..tracks import Tracks
 from ..transfer import Operator
 from ..vessel import axis_index
 from . import _choose
+from ._advection import field_in, noting_unused, tracks_in, with_periodic_axes
 from ._gap import choose_sets
 from ._result import Analysis
 from ._settings import DECLARED, READING, Settings
@@ -37,7 +38,8 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
 
     Parameters
     ----------
-    tracks : `Tracks`, or anything that `read_tracks` takes.
+    tracks : `Tracks`, or anything that `read_tracks` takes. In a velocity field, or a file that
+        holds one, tracers are followed first; see `advect`.
     settings, **given : see `Settings`. What is given is obeyed; the rest is chosen from the data,
         with the reasons in the result's `reasons`.
 
@@ -47,6 +49,7 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
     """
     settings = (settings or Settings()).replace(**given)
     tracks = prepare(tracks, settings)
+    settings = with_periodic_axes(settings, tracks)
     require_frames(tracks)
     reasons: dict[str, str] = {}
     if tracks.given_up is None:
@@ -111,8 +114,11 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
 
 def prepare(source: Any, settings: Settings) -> Tracks:
     """The tracks as the analysis sees them: read, with their units declared, cut to the window."""
+    if (field := field_in(source, settings)) is not None:
+        return tracks_in(field, settings)
     options = {name: getattr(settings, name) for name in (*READING, *DECLARED)}
-    return read_tracks(source, **options).window(settings.start, settings.stop)
+    tracks = read_tracks(source, **options).window(settings.start, settings.stop)
+    return noting_unused(tracks, settings)
 
 
 def compartments_of(

@@ -21,7 +21,7 @@ METHODS = ("invariant", "coherent")
 READING = ("format", "columns", "part", "decimal", "day_first", "axes", "repeats")
 DECLARED = ("length_unit", "time_unit", "dt", "rpm", "up")
 _ALIASES = {"from": "start", "to": "stop", "feed": "feeds"}  # the command line's words
-_QUANTITIES = ("lag", "diffusion", "liquid_volume", "start", "stop", "dt")
+_QUANTITIES = ("lag", "diffusion", "liquid_volume", "start", "stop", "dt", "duration", "period")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +53,8 @@ class Settings:
     checks : whether to check the model against the tracks and put error bars on it.
     dt, length_unit, time_unit, format, columns, part, decimal, day_first, axes, repeats :
         see `read_tracks`.
+    diffusivity, schmidt, tracers, duration, period : for a velocity field; see `advect`.
+    liquid, holes, boundary, spacing : likewise; see `read_field`. `liquid` is a name, or "all".
     """
 
     rpm: float | None = None
@@ -86,6 +88,15 @@ class Settings:
     day_first: bool | None = None
     axes: str | None = None
     repeats: str | None = None
+    diffusivity: Quantity | None = None
+    schmidt: float | None = None
+    tracers: int | None = None
+    duration: Quantity | None = None
+    period: Quantity | None = None
+    liquid: str | None = None
+    holes: str | None = None
+    boundary: str | None = None
+    spacing: float | None = None
 
     def __post_init__(self) -> None:
         values = {f.name: getattr(self, f.name) for f in fields(self)}
@@ -169,6 +180,10 @@ def _checked(name: str, value: Any) -> Any:
         if name not in ("start", "stop") and not isinstance(value, str):
             positive(value, name.replace("_", " "), or_zero=name == "diffusion")
         return value
+    if name == "diffusivity":
+        return _quantity(value, name)
+    if name in ("schmidt", "spacing", "tracers"):
+        return (whole if name == "tracers" else positive)(_quantity(value, name), f"setting {name}")
     if name in ("box", "origin"):
         parts = value.split(",") if isinstance(value, str) else value
         lengths = tuple(_quantity(p, name) for p in (parts if np.iterable(parts) else [parts]))

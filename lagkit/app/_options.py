@@ -25,6 +25,10 @@ _READING = [
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     click.option("--axes", metavar="A,B", help="An array's axes in order, such as track,time."),
     click.option("--repeats", metavar="refuse|split|mean", help="For an id in two places at once."),
+    click.option("--liquid", metavar="NAME|all", help="A field's array that marks the liquid."),
+    click.option("--holes", metavar="refuse|fill|solid", help="For a field's missing velocities."),
+    click.option("--boundary", metavar="walls|open", help="What the edges of a field's grid are."),
+    click.option("--spacing", metavar="H", help="That of the grid onto which a mesh is resampled."),
     click.option(
         "--config", metavar="FILE.toml", help="Settings from a file; options overrule it."
     ),
@@ -61,6 +65,11 @@ _METHOD = [
     ),
     click.option("--share", metavar="F", help="... in this share of the boxes (0.95)."),
     click.option("--max-steps", metavar="N", help="How many lags to wait for that (5000)."),
+    click.option("--diffusivity", metavar="D|NAME", help='In a field: "1e-4 m2/s", or an array.'),
+    click.option("--schmidt", metavar="SC", help="Divides it, where it is a viscosity."),
+    click.option("--tracers", metavar="N", help="How many tracers to follow through a field."),
+    click.option("--duration", metavar="T", help="For how long to follow them."),
+    click.option("--period", metavar="T", help="The time after which a field's snapshots repeat."),
     click.option("--checks/--no-checks", default=None, help="Checks and error bars (on)."),
 ]
 

@@ -1,0 +1,100 @@
+"""Velocity fields as the input of an analysis: tracers are followed through them first."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..errors import LagkitError
+from ..fields import Field
+from ..fields._advect import Advected, traced
+from ..fields._assemble import Choices
+from ..fields._read import field_from, holds_field
+from ..io._columns import checked_columns
+from ..io._model import WARNING
+from ..tracks import Tracks
+from ._settings import Settings
+
+_READING = ("liquid", "holes", "boundary", "spacing")
+_TRACING = ("diffusivity", "schmidt", "tracers", "duration", "period")
+
+
+def field_in(source: Any, settings: Settings) -> Field | None:
+    """The field that `source` is or holds; None if it is to be read as tracks."""
+    if isinstance(source, Field):
+        return _declared(source, settings)
+    names = ("periodic", "holes", "boundary", "length_unit", "time_unit", "dt", "rpm", "part")
+    given = Choices(
+        liquid=True if settings.liquid == "all" else settings.liquid,
+        columns=checked_columns(settings.columns),
+        axes=settings.axes,
+        spacing=settings.spacing,
+        **{name: getattr(settings, name) for name in names},
+    )
+    if isinstance(source, Tracks) or not (settings.format == "field" or holds_field(source, given)):
+        return None
+    return field_from(source, given)
+
+
+def tracks_in(field: Field, settings: Settings) -> Tracks:
+    """Tracks with one frame a lag, and enough of them for the boxes."""
+    units, duration = field.units, settings.duration
+    if settings.stop is not None:
+        if duration is not None:
+            raise LagkitError("Both a duration and an end time were given. Leave one out.")
+        start = field.times[0] if settings.start is None else settings.start
+        stop = units.convert(settings.stop, "time", "end time")
+        if not (field.steady or settings.period):
+            stop = min(stop, field.times[-1])
+        duration = stop - units.convert(start, "time", "start time")
+    tracks = traced(
+        field,
+        settings.tracers,
+        duration=duration,
+        every=settings.lag,
+        start=settings.start,
+        period=settings.period,
+        diffusivity=settings.diffusivity,
+        schmidt=settings.schmidt or 1.0,
+        step=None,
+        box=settings.box,
+    )
+    return tracks.declare(up=settings.up)
+
+
+def with_periodic_axes(settings: Settings, tracks: Tracks) -> Settings:
+    """The settings, with the axes that wrap in the field that the tracks came from."""
+    if settings.periodic is None and isinstance(tracks.source, Advected) and tracks.source.periodic:
+        return settings.replace(periodic=tracks.source.periodic)
+    return settings
+
+
+def noting_unused(tracks: Tracks, settings: Settings) -> Tracks:
+    """Tracks that came from no field, with a warning if settings for one were given."""
+    unused = [name for name in (*_READING, *_TRACING) if getattr(settings, name) is not None]
+    note = (
+        f"{WARNING}The data is tracks, so the settings for fields are unused: {', '.join(unused)}."
+    )
+    advected = tracks.source is not None and tracks.source.format.endswith(" field")
+    if not unused or advected or note in tracks.notes:
+        return tracks
+    return replace(tracks, notes=(*tracks.notes, note))
+
+
+def _declared(field: Field, settings: Settings) -> Field:
+    """A field that is read already takes only the units and the speed that it lacks."""
+    own = field.units
+    late = [name for name in (*_READING, "dt") if getattr(settings, name) is not None]
+    for name, unit in (("length_unit", own.length), ("time_unit", own.time)):
+        late += [name] * (unit is not None and getattr(settings, name) not in (None, unit))
+    late += ["periodic"] * (not set(settings.periodic or ()) <= set(field.periodic))
+    if late:
+        raise LagkitError(
+            f"The field has been read already, so it is too late for {', '.join(late)}. Give that "
+            "to read_field or Field.from_array."
+        )
+    units = replace(
+        own,
+        length=own.length or settings.length_unit,
+        time=own.time or settings.time_unit,
+        rpm=settings.rpm or own.rpm,
+    )
+    return replace(field, units=units)
