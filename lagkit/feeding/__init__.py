@@ -1,0 +1,9 @@
+"""Where to feed, and what a probe or a travelling cell would see."""
+
+from ._circulation import circulation_times
+from ._dead import dead_zones
+from ._lifelines import lifelines
+from ._map import mixing_map
+from ._probes import probe_traces
+
+__all__ = ["circulation_times", "dead_zones", "lifelines", "mixing_map", "probe_traces"]

@@ -1,0 +1,191 @@
+"""Dead zones: places whose liquid keeps to itself far longer than is usual in the vessel."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .._display import Summary, counted, percent, to_frame
+from .._frozen import Array, Result
+from .._machine import progress, serial_blas
+from ..errors import LagkitError, fraction, positive
+from ..transfer import Operator
+from ._reduced import stepped
+from ._source import Analysed, clocked
+
+_PROBES = 63  # random vectors, which tell a filled volume to about a fifth
+_EXACT = 500  # boxes up to which unit vectors take their place
+_FEW_PAIRS = 30
+_LISTED = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DeadZones(Result):
+    """Where liquid stays undiluted. Times are in the data's unit.
+
+    Attributes
+    ----------
+    times : (n,) how long a box's liquid takes to spread over the share `spread` of the vessel.
+        Infinite if it did not within the limit, and NaN in boxes that are not connected both ways.
+    typical : the median of those.
+    threshold : the time above which a box is dead.
+    labels : (n,) each box's dead zone, from 1 in order of falling volume; 0 for the rest.
+    """
+
+    times: Array
+    typical: float
+    threshold: float
+    labels: Array
+    spread: float
+    operator: Operator
+
+    def __len__(self) -> int:
+        return int(self.labels.max())
+
+    @property
+    def volumes(self) -> Array:
+        """(zones,) each zone's share of the liquid."""
+        return self._summed(self.operator.stationary)
+
+    @property
+    def share(self) -> float:
+        """The share of the liquid that is dead."""
+        return float(self.volumes.sum())
+
+    @property
+    def centroids(self) -> Array:
+        """(zones, d) the centre of each zone's boxes."""
+        sums = np.column_stack([self._summed(axis) for axis in self.operator.centres.T])
+        return np.asarray(sums / self._summed(None)[:, None])
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The answer, as plain sentences."""
+        units, lost = self.operator.units, self.operator.diagnostics
+        usual = (
+            f"{units.show_time(self.typical)} to spread over {percent(self.spread)} of the vessel"
+        )
+        if not math.isfinite(self.typical):
+            found = f"Most of the liquid never spreads over {percent(self.spread)} of the vessel."
+        elif len(self):
+            found = (
+                f"{percent(self.share)} of the liquid lies in {counted(len(self), 'dead zone')}, "
+                f"the largest at {units.show_point(self.centroids[0])}. Liquid there takes over "
+                f"{units.show_time(self.threshold)} where it usually takes {usual}."
+            )
+        else:
+            found = (
+                f"The model has no dead zone. Liquid usually takes {usual}, and nowhere more than "
+                f"{units.show_time(float(np.nanmax(self.times)))}."
+            )
+        if not lost.disconnected:
+            return (found,)
+        return found, f"Another {percent(lost.share_apart)} of the data exchanges nothing with it."
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a zone."""
+        return to_frame(self._columns())
+
+    def _summed(self, values: Array | None) -> Array:
+        return np.bincount(self.labels, values, len(self) + 1)[1:]
+
+    def _columns(self) -> dict[str, Any]:
+        operator = self.operator
+        factor, unit = operator.units.time_scale()
+        longest = np.zeros(len(self) + 1)
+        np.fmax.at(longest, self.labels, self.times)
+        thin = (self._summed(operator.occupancy) < _FEW_PAIRS) & bool(operator.diagnostics.pairs)
+        return {
+            "zone": np.arange(1, len(self) + 1),
+            "centre": [operator.units.show_point(centre) for centre in self.centroids],
+            "boxes": self._summed(None),
+            "liquid [%]": 100 * self.volumes,
+            f"longest time [{unit}]": longest[1:] * factor,
+            "evidence": ["few tracers" if few else "enough" for few in thin],
+        }
+
+    def _summary(self) -> Summary:
+        notes = []
+        if len(self) > _LISTED:
+            notes.append(f"The {_LISTED} largest zones are listed; to_frame() has all.")
+        if dropped := len(self.operator.diagnostics.dropped_cells):
+            notes.append(
+                f"The model leaves out {counted(dropped, 'box')} with data, for want of a "
+                "connection both ways. Liquid there may be dead too, as may any without tracers."
+            )
+        table = {name: column[:_LISTED] for name, column in self._columns().items()}
+        return Summary("Dead zones", {}, {"": table} if len(self) else {}, (), notes, self.findings)
+
+
+def dead_zones(
+    source: Operator | Analysed,
+    *,
+    factor: float = 3.0,
+    spread: float = 0.25,
+    max_steps: int | None = None,
+) -> DeadZones:
+    """Places whose liquid takes `factor` times as long as usual to spread through the vessel.
+
+    That finds stagnant corners, and also vortices that turn briskly but keep their liquid. Dye
+    fills the share 1 / ⟨c²⟩ of the vessel, with c its concentration over the final one.
+
+    Parameters
+    ----------
+    source : an `Operator`, or an `Analysis`, whose clock is then used.
+    spread : the share of the vessel to fill. A pocket larger than that is not found.
+    """
+    found = clocked(source, "dead zones")
+    operator, limit = found.operator, found.criterion(None, None, max_steps).limit
+    if positive(factor, "factor") <= 1 or fraction(spread, "spread") in (0, 1):
+        raise LagkitError("Give a factor above 1, and a spread between 0 and 1, such as 0.25.")
+    rows, core = operator._core
+    steps = np.full(len(operator), math.nan)
+    steps[rows] = _dilution_steps(core, spread, limit)
+    typical = float(np.nanmedian(steps))
+    threshold = factor * max(typical, 1.0)  # the model does not see within a step
+    labels = _zones(operator, steps > threshold)
+    step = found.step_time
+    return DeadZones(steps * step, typical * step, threshold * step, labels, spread, operator)
+
+
+def _dilution_steps(operator: Operator, spread: float, limit: int) -> Array:
+    """The step, interpolated, at which ⟨c²⟩ of dye from each box falls to 1 / `spread`."""
+    size, p = len(operator), operator.stationary
+    if size <= _EXACT:
+        probes = np.eye(size)
+    else:
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (size, _PROBES)) / _PROBES**0.5
+    probes /= np.sqrt(p)[:, None]
+    # The last column reads how much dye is left; the others, squared, sum to its variance.
+    block = np.column_stack([probes - p @ probes, np.ones(size)])
+    gain = 1 / float((operator._forward @ p).sum())
+    before = np.log(spread / p)
+    steps = np.where(before <= 0, 0.0, math.inf)
+    walk = islice(stepped(operator._backward, block, gain, skip=1), limit)
+    with serial_blas(), progress("Looking for dead zones") as bar, np.errstate(all="ignore"):
+        for step, values in enumerate(walk):
+            variance = np.einsum("ij,ij->i", values[:, :-1], values[:, :-1]) / values[:, -1] ** 2
+            now = np.log(spread * (1 + variance))
+            done = np.isinf(steps) & (now <= 0)
+            steps[done] = step + before[done] / (before[done] - now[done])
+            before = now
+            bar.update()
+            if np.isfinite(steps).all():
+                break
+    return steps
+
+
+def _zones(operator: Operator, dead: Array) -> Array:
+    """Labels of the connected parts of `dead`, from 1 in order of falling volume."""
+    labels = np.zeros(len(operator), np.int64)
+    if count := int(dead.sum()):
+        pairs = operator.grid.neighbours(operator.cells[dead])
+        touching = sp.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+        parts = connected_components(touching, directed=False)[1]
+        order = np.argsort(-np.bincount(parts, operator.stationary[dead]), kind="stable")
+        labels[dead] = np.argsort(order)[parts] + 1
+    return labels

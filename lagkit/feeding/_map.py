@@ -1,0 +1,291 @@
+"""Where to feed: the mixing time from every box, and the spots that are as good as the best."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._display import Summary, counted, percent, to_frame
+from .._frozen import Array, Result, read_only
+from ..errors import LagkitError, positive, warn
+from ..regions import Mask, Sphere
+from ..transfer import Operator
+from ..units import Quantity, figures
+from ..vessel import AXES
+from ._places import PLACES, boxes_of
+from ._source import Analysed, Clocked, clocked
+from ._steps import SMALL, every_feed, spreading
+
+_FEED = 0.075  # a feed's radius, as a share of the vessel's width
+_ACCURACY = 0.03  # the map's usual error, below which no error bar is believed
+_ASSUMED = 0.1  # the error bar where the data gives none
+
+
+@dataclass(frozen=True, eq=False)
+class Spot:
+    """One place to feed: its `centre` (d,), and the `steps` and `time` that `feed` takes to mix."""
+
+    centre: Array
+    steps: float
+    time: float
+    feed: Sphere
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MixingMap(Result):
+    """The mixing time for a feed in every box.
+
+    Attributes
+    ----------
+    steps : (n,) for a feed into that box alone; as in `mixing_time`, infinite if it never mixes
+        and NaN if it did not within the limit.
+    uncertain : (n,) where those steps may be off by more than 10 %.
+    feed_steps, feed_uncertain : the same for a ball of feed of `radius` around the box. The best
+        and worst spots and the recommendation are for this feed.
+    searched : (n,) the boxes among which those are sought.
+    margin : the share by which a time may exceed the best and still lie within its error bar.
+    step_time : the time that one step stands for.
+    exact : whether every feed was iterated directly.
+    """
+
+    steps: Array
+    uncertain: Array
+    feed_steps: Array
+    feed_uncertain: Array
+    radius: float
+    searched: Array
+    margin: float
+    step_time: float
+    exact: bool
+    operator: Operator
+    tolerance: float
+    share: float
+    place: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def times(self) -> Array:
+        """(n,) `steps` in the data's unit of time."""
+        return self.steps * self.step_time
+
+    @property
+    def feed_times(self) -> Array:
+        """(n,) `feed_steps` in the data's unit of time."""
+        return self.feed_steps * self.step_time
+
+    @property
+    def mixes(self) -> bool:
+        """Whether a feed mixes from any of the boxes that were searched."""
+        return bool(np.isfinite(self.feed_steps[self.searched]).any())
+
+    @cached_property
+    def best(self) -> Spot:
+        """The spot that mixes soonest; among equals, the one whose surroundings do too."""
+        return self._extreme(1)
+
+    @cached_property
+    def worst(self) -> Spot:
+        """The spot that mixes last, or not at all."""
+        return self._extreme(-1)
+
+    @cached_property
+    def recommended(self) -> Array:
+        """Booleans (n,): the spots that are as good as the best, within its error bar."""
+        if not self.mixes:
+            return read_only(np.zeros(len(self.steps), bool))
+        most = max(self.best.steps * (1 + self.margin), self.best.steps + 1)
+        return read_only(self.searched & (self.feed_steps <= most))
+
+    @property
+    def region(self) -> Mask:
+        """`recommended`, as a region."""
+        self._require_mixing()
+        return Mask(self.operator.grid, self.operator.cells[self.recommended])
+
+    def within(self, where: Any) -> "MixingMap":
+        """The same map, searched in a region, or at the "surface", "wall" or "bottom"."""
+        place = PLACES.get(where, "in the region") if isinstance(where, str) else "in the region"
+        return replace(self, searched=boxes_of(self.operator, where), place=place)
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The answer, as plain sentences."""
+        units, vessel = self.operator.units, self.operator.vessel
+        if not self.mixes:
+            never = np.isinf(self.feed_steps).all()
+            return (f"No feed spot mixes {'this vessel' if never else 'within the limit'}.",)
+        good, best, worst = self.recommended, self.best, self.worst
+        where = f" {self.place}" * bool(self.place)
+        slowest = units.show_time(worst.time) if math.isfinite(worst.time) else "beyond the limit"
+        if good[self.searched].all():
+            return (
+                f"It hardly matters where you feed{where}: every spot mixes in "
+                f"{units.show_span(best.time, worst.time)}, which is within the error bar.",
+            )
+        low, high = np.percentile(self.operator.centres[good, vessel.axis], [5, 95])
+        levels = f"{figures(low)} to " * (figures(low) != figures(high)) + units.show_length(high)
+        band = f"{vessel.up} = {levels}"
+        return (
+            f"The best feed spot{where} is {units.show_point(best.centre)}, which mixes in "
+            f"{units.show_time(best.time)}. The worst, {units.show_point(worst.centre)}, takes "
+            f"{slowest}.",
+            f"{percent(good.sum() / self.searched.sum())} of the spots{where} are as good as the "
+            f"best within its error bar, most of them at {band}.",
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a box."""
+        operator = self.operator
+        factor, unit = operator.units.time_scale()
+        axes = zip(AXES, operator.centres.T, strict=False)
+        return to_frame(
+            {"box": operator.cells}
+            | {f"{axis} [{operator.units.length_label}]": values for axis, values in axes}
+            | {"steps": self.steps, f"time [{unit}]": self.times * factor}
+            | {"uncertain": self.uncertain, f"feed time [{unit}]": self.feed_times * factor}
+            | {"recommended": self.recommended}
+        )
+
+    def _require_mixing(self) -> None:
+        if not self.mixes:
+            raise LagkitError(
+                f"{self.findings[0]} There is no best or worst spot. Look at the operator's "
+                "warnings, or raise max_steps=."
+            )
+
+    def _extreme(self, sign: int) -> Spot:
+        self._require_mixing()
+        sure = self.searched & ~self.feed_uncertain
+        if not np.isfinite(self.feed_steps[sure]).any():
+            sure = self.searched
+        steps = np.nan_to_num(self.feed_steps, nan=1e9, posinf=1e9)
+        rows = np.flatnonzero(sure & (sign * steps == (sign * steps)[sure].min()))
+        pairs = self.operator.grid.neighbours(self.operator.cells)
+        own, other = np.concatenate([pairs, pairs[:, ::-1]]).T
+        around = np.bincount(own, steps[other], len(steps))[rows] + steps[rows]
+        around /= np.bincount(own, minlength=len(steps))[rows] + 1
+        row = rows[np.argmin(sign * around)]
+        centre, found = self.operator.centres[row], float(self.feed_steps[row])
+        ball = Sphere(centre, self.radius or 1e-9 * float(self.operator.vessel.extent.max()))
+        return Spot(centre, found, found * self.step_time, ball)
+
+    def _summary(self) -> Summary:
+        units, vessel = self.operator.units, self.operator.vessel
+        facts = {}
+        if self.mixes:
+            facts["best"] = vessel.describe(self.best.centre, units)
+            facts["worst"] = vessel.describe(self.worst.centre, units)
+            facts["recommended"] = (
+                f"{counted(int(self.recommended.sum()), 'box')}, up to {percent(self.margin)} or "
+                "one step slower than the best"
+            )
+        ball = f"a ball of radius {units.show_length(self.radius)}"
+        facts["feed"] = ball if self.radius else "one box"
+        facts["criterion"] = f"{percent(self.share)} of the boxes within ±{percent(self.tolerance)}"
+        facts["uncertain"] = (
+            f"{self.uncertain.sum():,} of {counted(len(self.steps), 'box')}"
+            + "; all were iterated directly" * self.exact
+        )
+        return Summary("Where to feed", facts, {}, self.warnings, self.notes, self.findings)
+
+
+def mixing_map(
+    source: Operator | Analysed,
+    *,
+    within: Any = None,
+    radius: Quantity | None = None,
+    tolerance: float | None = None,
+    share: float | None = None,
+    max_steps: int | None = None,
+    exact: bool = False,
+) -> MixingMap:
+    """The mixing time for a feed in every box, with the best and worst spots.
+
+    Parameters
+    ----------
+    source : an `Operator`, or an `Analysis`, whose clock, error bars and criterion are then used.
+    within : seek the best spots only in a region, or at the "surface", "wall" or "bottom".
+    radius : of the feed that the recommendation is for; by default 7.5 % of the vessel's width.
+    tolerance, share, max_steps : as in `mixing_time`.
+    exact : iterate every feed directly, as is always done up to 1,000 boxes. That can take hours.
+
+    Examples
+    --------
+    >>> mixing_map(result, within="surface").best.centre  # doctest: +SKIP
+    """
+    found = clocked(source, "mixing map")
+    operator, criterion = found.operator, found.criterion(tolerance, share, max_steps)
+    if within is not None:
+        boxes_of(operator, within)  # refused now, not after the work
+    if radius is None:
+        radius = _FEED * operator.vessel.extent[list(operator.vessel.across)].max()
+    radius = positive(operator.units.convert(radius, "length", "radius"), "radius", or_zero=True)
+    exact = exact or len(operator) <= SMALL
+    steps, doubtful = np.full((2, len(operator)), math.inf), np.zeros((2, len(operator)), bool)
+    margin, notes = _margin(found)
+    if not found.never_mixes:
+        rows, core = (slice(None), operator) if exact else operator._core
+        balls = spreading(core, radius) if radius else None
+        steps[:], doubtful[:] = math.nan, True
+        steps[:, rows], doubtful[:, rows] = every_feed(core, balls, criterion, exact)
+        if apart := len(operator) - len(core):
+            notes.append(f"Left out, as not connected both ways: {counted(apart, 'box')}.")
+    warnings = _warnings(found, doubtful[0])
+    warn(warnings)
+    result = MixingMap(
+        steps=steps[0],
+        uncertain=doubtful[0],
+        feed_steps=steps[1],
+        feed_uncertain=doubtful[1],
+        radius=radius,
+        searched=np.ones(len(operator), bool),
+        margin=margin,
+        step_time=found.step_time,
+        exact=exact,
+        operator=operator,
+        tolerance=criterion.tolerance,
+        share=criterion.share,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+    return result if within is None else result.within(within)
+
+
+def _margin(found: Clocked) -> tuple[float, list[str]]:
+    """The upper error bar of a mixing time as a share of it, and a note on its source."""
+    result, shares = found.analysis, []
+    if result is not None and result.intervals is not None:
+        bars, time = result.intervals, result.relaxation_time
+        spans = [(bars.mixing_time.get(n, (0, math.nan)), m.time) for n, m in result.mixing.items()]
+        for candidates in (spans, [(bars.relaxation_time, time)]):
+            shares = shares or [
+                high / own - 1 for (_, high), own in candidates if 0 < own <= high < math.inf
+            ]
+    if shares:
+        return max(float(np.median(shares)), _ACCURACY), []
+    return _ASSUMED, [
+        f"There are no error bars from the data, so the recommendation assumes {percent(_ASSUMED)}."
+        " Give the result of lk.analyze, with its checks, for the data's own."
+    ]
+
+
+def _warnings(found: Clocked, uncertain: Array) -> list[str]:
+    warnings = []
+    if uncertain.mean() > 0.05:
+        warnings.append(
+            f"The mixing map is uncertain in {percent(uncertain.mean())} of the boxes. Check the "
+            "spots that matter with mixing_time, or use exact=True."
+        )
+    tracked = found.analysis.tracked if found.analysis else None
+    if found.analysis and tracked and tracked.memory > 0 and 0 < tracked.time < math.inf:
+        excess = found.analysis.relaxation_time / tracked.time - 1
+        if abs(excess) > 0.1:
+            warnings.append(
+                f"At the lag that was given, the model mixes {percent(abs(excess))} "
+                f"{'slower' if excess > 0 else 'faster'} than the tracks do, and so does this map. "
+                "Let lk.analyze choose the lag, for times on the tracks' own clock."
+            )
+    return warnings

@@ -1,0 +1,153 @@
+"""What probes would read after a pulse of tracer, and how uneven the vessel is meanwhile."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .._display import Summary, percent, to_frame
+from .._frozen import Array, Result
+from .._machine import progress, serial_blas
+from ..errors import positive
+from ..mixing import feed_amounts, stepping
+from ..transfer import Operator
+from ..units import Quantity
+from ._places import boxes_of
+from ._source import Analysed, clocked
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProbeTraces(Result):
+    """A tracer test, as probes would record it. Times are in the data's unit.
+
+    Attributes
+    ----------
+    traces : by probe, the concentration as a multiple of the final one, at `times`.
+    t95 : by probe, the time from which its trace stays within `tolerance` of 1, interpolated
+        between steps. Infinite if the vessel never mixes, and NaN if not within the limit.
+    variation : the coefficient of variation of the concentration in the whole vessel, at `times`.
+    mixing_time : that of `lk.mixing_time`, which looks at every box, for comparison.
+    """
+
+    times: Array
+    traces: Mapping[str, Array]
+    t95: Mapping[str, float]
+    variation: Array
+    mixing_time: float
+    tolerance: float
+    operator: Operator
+
+    @property
+    def time(self) -> float:
+        """The time from which all the probes stay within the tolerance."""
+        return float(np.max(list(self.t95.values()))) if self.t95 else math.nan
+
+    def variation_time(self, level: float = 0.05) -> float:
+        """The time at which the coefficient of variation falls to `level`; NaN if after `times`."""
+        level = positive(level, "level")
+        return _settling(
+            self.times, np.log(self.variation.clip(1e-300)), -math.inf, math.log(level)
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of the traces and the coefficient of variation."""
+        factor, unit = self.operator.units.time_scale()
+        traces = {f"probe {name}": trace for name, trace in self.traces.items()}
+        return to_frame(
+            {f"time [{unit}]": self.times * factor, **traces, "variation": self.variation}
+        )
+
+    def _summary(self) -> Summary:
+        units = self.operator.units
+        factor, unit = units.time_scale()
+        facts = {"every probe settled": units.show_time(self.time)} if self.t95 else {}
+        facts["whole vessel mixed"] = units.show_time(self.mixing_time)
+        facts[f"variation below {percent(self.tolerance)}"] = units.show_time(
+            self.variation_time(self.tolerance)
+        )
+        table = {
+            "probe": list(self.t95),
+            f"t{100 * (1 - self.tolerance):g} [{unit}]": [t * factor for t in self.t95.values()],
+            "peak [× final]": [trace.max() for trace in self.traces.values()],
+        }
+        return Summary("Tracer test", facts, {"": table} if self.t95 else {})
+
+
+def probe_traces(
+    source: Operator | Analysed,
+    feed: Any,
+    probes: Any = None,
+    *,
+    response_time: Quantity = 0.0,
+    tolerance: float | None = None,
+    max_steps: int | None = None,
+) -> ProbeTraces:
+    """The traces and t95 of probes after a pulse at `feed`, and the coefficient of variation.
+
+    Parameters
+    ----------
+    source : an `Operator`, or an `Analysis`, whose clock and criterion are then used.
+    feed : a region, a point, or the amount in each box (n,).
+    probes : regions or points by name, or one alone. Each reads the mean over its boxes.
+    response_time : the probes' own first-order time constant.
+    """
+    found = clocked(source, "probe traces")
+    operator, step = found.operator, found.step_time
+    tolerance, share, limit = found.criterion(tolerance, None, max_steps)
+    if not isinstance(probes, Mapping):
+        probes = {} if probes is None else {"probe": probes}
+    name = "response time"
+    delay = positive(operator.units.convert(response_time, "time", name), name, or_zero=True)
+    p = operator.stationary
+    live = p > 0
+    sensors = np.zeros((len(probes), len(operator)))
+    for row, (name, where) in zip(sensors, probes.items(), strict=True):
+        inside = boxes_of(operator, where, f"probe {name!r}")
+        row[inside] = 1 / (p[inside].sum() or math.nan)
+
+    # For a signal that runs straight from step to step, a first-order probe's reading is exact.
+    kept = math.exp(-step / delay) if delay else 0.0
+    behind = delay / step * (1 - kept)
+    readings, variation, mixed, settled = [], [], [], False
+    before = reading = np.zeros(len(probes))
+    blocks = islice(stepping(operator, feed_amounts(operator, feed, "feed")[:, None]), limit + 1)
+    with serial_blas(), progress("Following the tracer") as bar:
+        for block in blocks:
+            if not block.sum() > 1e-280:
+                break
+            amounts = block[:, 0] / block.sum()
+            off, signal = amounts[live] / p[live] - 1, sensors @ amounts
+            if readings or not delay:
+                reading = signal - behind * (signal - before) + kept * (reading - before)
+            before = signal
+            readings.append(reading)
+            variation.append(math.sqrt(p[live] @ off**2))
+            mixed.append(np.mean(np.abs(amounts - p) <= tolerance * p) >= share)
+            bar.update()
+            # Mixing only averages, so once every box is within the band, none leaves it again.
+            if settled := max(np.abs(off).max(), *np.abs(reading - 1), 0) <= tolerance / 2:
+                break
+    times = step * np.arange(len(readings))
+    traces = dict(zip(map(str, probes), np.array(readings).T, strict=True))
+    t95 = {name: _settling(times, y, 1 - tolerance, 1 + tolerance) for name, y in traces.items()}
+    if not settled:  # a trace that came in only lately may be passing through
+        t95 = {name: time if time <= times[-1] / 2 else math.nan for name, time in t95.items()}
+    whole = float(times[np.argmax(mixed)]) if any(mixed) else math.nan
+    if found.never_mixes:
+        t95, whole = dict.fromkeys(t95, math.inf), math.inf
+    return ProbeTraces(times, traces, t95, np.array(variation), whole, tolerance, operator)
+
+
+def _settling(times: Array, values: Array, low: float, high: float) -> float:
+    """When `values` enters the band for the last time; NaN if it ends outside."""
+    outside = np.flatnonzero(~((values >= low) & (values <= high)))
+    if not len(outside):
+        return 0.0
+    if (last := outside[-1]) == len(values) - 1:
+        return math.nan
+    edge = high if values[last] > high else low
+    part = (edge - values[last]) / (values[last + 1] - values[last])
+    return float(times[last] + part * (times[last + 1] - times[last]))
