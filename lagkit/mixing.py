@@ -12,7 +12,7 @@ from ._display import Summary, percent, to_frame
 from ._frozen import Array, Result
 from ._kernels.dense import count_within
 from ._linalg.products import aligned, padded_width
-from ._machine import progress, require_memory, serial_blas, spans
+from ._machine import progress, require_memory, spans
 from .errors import LagkitError, fraction, positive, whole
 from .regions import Region, as_region
 from .transfer import Operator, OperatorFamily
@@ -177,30 +177,37 @@ def mixing_curves(
     operator: Dynamics, amounts: Array, tolerance: float, share: float, limit: int
 ) -> list[Array]:
     """The share of mixed boxes at each step for `amounts` (n, feeds), until all are mixed."""
-    pooled, feeds = _pooled(operator), amounts.shape[1]
-    final = np.array(pooled.stationary)
-    # Under a family the even state itself wavers, so it is carried along as one more column.
-    wavering = isinstance(operator, OperatorFamily)
-    start = np.column_stack([amounts, final]) if wavering else amounts
-    totals, curves, mixed = np.ones(feeds), [], np.zeros(feeds, bool)
-    with serial_blas(), progress("Mixing") as bar:
-        for block in islice(stepping(operator, start), limit + 1):
-            if pooled.kind != "closed":  # what leaks is compared with what is left
-                totals = np.where((left := block.sum(0)[:feeds]) > 1e-280, left, np.nan)
-            within = np.zeros(feeds, np.int64)
-            count_within(
-                block, block[:, feeds].copy() if wavering else final, totals, tolerance, within
-            )
-            curves.append(within / len(final))
-            mixed |= curves[-1] >= share
+    curves, mixed = [], np.zeros(amounts.shape[1], bool)
+    with progress("Mixing") as bar:
+        for _, shares in islice(mixed_shares(operator, amounts, tolerance), limit + 1):
+            curves.append(shares)
+            mixed |= shares >= share
             bar.update()
             if mixed.all():
                 break
     return list(np.array(curves).T)
 
 
+def mixed_shares(
+    operator: Dynamics, amounts: Array, tolerance: float
+) -> Iterator[tuple[Array, Array]]:
+    """Yield each step of `stepping`, with every feed's share of boxes within the tolerance."""
+    pooled, feeds = _pooled(operator), amounts.shape[1]
+    final, totals = np.array(pooled.stationary), np.ones(feeds)
+    # Under a family the even state itself wavers, so it is carried along as one more column.
+    wavering = isinstance(operator, OperatorFamily)
+    for block in stepping(operator, np.column_stack([amounts, final]) if wavering else amounts):
+        if pooled.kind != "closed":  # what leaks is compared with what is left
+            totals = np.where((left := block.sum(0)[:feeds]) > 1e-280, left, np.nan)
+        within = np.zeros(feeds, np.int64)
+        count_within(
+            block, block[:, feeds].copy() if wavering else final, totals, tolerance, within
+        )
+        yield block, within / len(final)
+
+
 def stepping(operator: Dynamics, amounts: Array) -> Iterator[Array]:
-    """Yield `amounts` (n, up to 32) at steps 0, 1, ..., padded with columns, in reused buffers."""
+    """Yield `amounts` (n, up to 32) at steps 0, 1, ..., padded with columns, in two buffers by turns."""
     now, later = (aligned(len(amounts), padded_width(amounts.shape[1])) for _ in range(2))
     now[:, : amounts.shape[1]] = amounts
     for member in cycle(operator.operators if isinstance(operator, OperatorFamily) else [operator]):

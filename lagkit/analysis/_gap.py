@@ -32,7 +32,7 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
         return 0, f"The {name}s fall off without a spectral gap, {_NONE}"
     # Of gaps that are about as wide, the last shows the most.
     k = max(k for k in range(2, slow + 1) if gaps[k - 2] >= 0.8 * gaps[widest - 2] and real(k))
-    if _like_plain_diffusion(operator, rates[1 : min(max(slow, 3), 7)]):
+    if _like_plain_diffusion(operator, rates[1 : max(k + 1, min(slow + 1, 7))]):
         return 0, (
             f"The {name}s are those of even diffusion in a vessel of this shape, with no spectral "
             f"gap of the flow's own, {_NONE}"
@@ -64,5 +64,8 @@ def _like_plain_diffusion(operator: Operator, rates: Array) -> bool:
     if plain.diagnostics.disconnected:
         return False
     even = 1 - eigenspectrum(plain, n=len(rates) + 1).values[1:]
-    ratios = rates[: len(even)] / even
+    fastest = -np.log(noise_floor(operator))  # all that is faster looks alike
+    ratios = np.minimum(rates[: len(even)], fastest) / np.minimum(
+        even * rates[0] / even[0], fastest
+    )
     return bool(ratios.max() < 1.3 * ratios.min())

@@ -14,7 +14,7 @@ from .._linalg.products import submatrix
 from .._machine import progress, spans
 from ..counts import count_pairs
 from ..markov import MarkovModel, markov_model
-from ..mixing import Mixing, mixing_curves
+from ..mixing import Mixing, mixed_shares
 from ..residence import residence_times
 from ..spectrum import Spectrum
 from ..tracks import Tracks
@@ -87,7 +87,14 @@ def intervals_of(
     """See `error_bars`. `corrected` says that the mixing times run on the tracks' clock."""
     operator = paths.operator
     mixed = {name: feed for name, feed in mixing.items() if feed.mixed}
-    slow = paths.slow_pair if corrected and mixed else None
+
+    def pace_of(replicate: Operator) -> float:
+        """Where the tracks set the pace, only the count of e-folds matters: ln of those a step."""
+        if not corrected:
+            return 0.0
+        right, left = paths.slow_pair[0], paths.slow_pair[1] * operator.stationary
+        moved = replicate._backward @ np.column_stack([right.real, right.imag]) @ [1, 1j]
+        return math.log(-math.log(min(abs(left @ moved / (left @ right)), 1 - 1e-12)))
 
     def measure(replicate: Operator) -> dict[str, Array]:
         found = {}
@@ -100,13 +107,9 @@ def intervals_of(
                 found[name] = getattr(again, name)
             found["residence_time"] = residence_times(replicate, model.sets).mean_time
         if mixed:
-            found["mixing"] = np.log(_crossings(replicate, list(mixed.values())))
-            if slow is not None:  # the tracks set the pace, so only the count of e-folds matters
-                left = slow[1] * operator.stationary
-                kept = left @ (
-                    replicate._backward @ slow[0].real + 1j * (replicate._backward @ slow[0].imag)
-                )
-                found["mixing"] += np.log(-np.log(min(abs(kept / (left @ slow[0])), 1 - 1e-12)))
+            found["mixing"] = np.log(_crossings(replicate, list(mixed.values()))) + pace_of(
+                replicate
+            )
         return found
 
     own, starts = measure(operator), paths.starts
@@ -135,15 +138,16 @@ def intervals_of(
         values[name] = np.stack([centre - errors[name], centre + errors[name]], -1).clip(*limits)
     span = relaxation.interval if corrected else relaxation.model_interval
     times = dict.fromkeys(mixing, (math.nan, math.nan))
-    for (name, feed), error in zip(mixed.items(), errors.get("mixing", ()), strict=True):
+    exact = np.exp(own["mixing"] - pace_of(operator)) if mixed else ()
+    for (name, feed), steps, error in zip(
+        mixed.items(), exact, errors.get("mixing", ()), strict=True
+    ):
         with np.errstate(divide="ignore"):
             pace = np.abs(np.log(np.array(span) / relaxation.time)) if corrected else np.zeros(2)
-        low, high = np.exp(np.hypot(np.nan_to_num(error, nan=math.inf), pace) * [-1, 1])
-        # The model looks only once a step, so the true time may be up to a step earlier.
-        times[name] = (
-            float(max(feed.time - feed.step_time, 0) * low),
-            float(feed.time * high if feed.time else 0),
-        )
+        both = np.hypot(np.nan_to_num(error, nan=math.inf), pace)
+        low, high = steps * feed.step_time * np.exp(both * [-1, 1])
+        # The time that is reported is rounded up to a whole step.
+        times[name] = min(float(low), feed.time), max(float(high), feed.time)
     return Intervals(relaxation_time=span, mixing_time=times, units=operator.units, **values)
 
 
@@ -178,15 +182,22 @@ def _rayleigh(operator: Operator, vectors: Array) -> Array:
 
 
 def _crossings(operator: Operator, feeds: list[Mixing]) -> Array:
-    """Each feed's mixing time in steps, interpolated so that it moves smoothly; NaN if far off."""
-    steps = np.full(len(feeds), np.nan)
-    limit = int(3 * max(feed.steps for feed in feeds)) + 10
+    """Each feed's mixing time in steps and parts of one, so that it moves smoothly; NaN if far off."""
+    steps, final = np.full(len(feeds), np.nan), operator.stationary
     tolerance, share = feeds[0].tolerance, feeds[0].share
+
+    def unevenness(amounts: Array) -> float:
+        off = np.abs(amounts / amounts.sum() - final) / final.clip(1e-300)
+        return math.log(max(np.quantile(off, share, method="inverted_cdf"), 1e-12) / tolerance)
+
     for low, high in spans(len(feeds), 16):
         amounts = np.column_stack([feed.amounts for feed in feeds[low:high]])
-        for k, curve in enumerate(mixing_curves(operator, amounts, tolerance, share, limit), low):
-            if curve.max() >= share:
-                at = int(np.argmax(curve >= share))
-                before = (curve[at] - share) / (curve[at] - curve[at - 1]) if at else 0.0
-                steps[k] = max(at - before, 0.5)
+        limit, before = 3 * max(feed.steps for feed in feeds[low:high]) + 10, amounts
+        for step, (block, shares) in enumerate(mixed_shares(operator, amounts, tolerance)):
+            for k in np.flatnonzero((shares >= share) & np.isnan(steps[low:high])):
+                was, now = unevenness(before[:, k]), unevenness(block[:, k])
+                steps[low + k] = max(step + (now / (was - now) if was > now else 0), 0.5)
+            if step >= limit or not np.isnan(steps[low:high]).any():
+                break
+            before = block
     return steps

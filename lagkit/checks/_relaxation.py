@@ -25,7 +25,7 @@ from ..tracks import Tracks
 from ..transfer import Operator
 from ..units import Units
 from ._paths import Paths
-from ._spread import half_width, scatter
+from ._spread import exceeds, half_width, scatter
 
 _GROUPS, _BLOCKS = 24, 12
 _FEWEST = 200  # samples for an estimate
@@ -104,8 +104,6 @@ def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation
             model, span, 0.0, False, model, span, nothing, nothing, np.zeros((0, 2)), operator.units
         )
     first = rates[0]
-    # The one-step rate is seen over the whole record, so it shows the flow's unsteadiness best.
-    unsteady = first.error / first.value
     # The first memory that the next two confirm; and, lest that be luck, the one after it.
     stable = next(
         (i for i in range(len(rates) - 1) if all(map(rates[i].agrees_with, rates[i + 1 : i + 3]))),
@@ -113,7 +111,10 @@ def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation
     )
     at = len(rates) - 1 if stable is None else stable + 1
     best = rates[at]
-    error = max(best.error, unsteady * abs(best.value))
+    error = best.error
+    # The one-step rate is seen over the whole record, so it shows the flow's unsteadiness best.
+    if exceeds(scatter(first.by_block), scatter(first.by_group)):
+        error = max(error, first.error * abs(best.value) / first.value)
     if stable is None and at:  # what is left of the bias may be as large as its last change
         error = math.hypot(error, best.value - rates[at - 1].value)
     rate = lag / model if at == 0 else best.value
@@ -126,7 +127,7 @@ def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation
         best.depth * lag,
         stable is not None,
         model,
-        _span(lag, lag / model, unsteady * lag / model),
+        _span(lag, lag / model, first.error / first.value * lag / model),
         lag * np.array([r.depth for r in rates]),
         np.array([_time(lag, r.value) for r in rates]),
         np.array([_span(lag, r.value, r.error) for r in rates]),

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import fdtri, stdtrit
 
 from .._frozen import Array
 
@@ -23,19 +23,23 @@ def scatter(influence: Array) -> Scatter:
     return Scatter(((influence - influence.mean(0)) ** 2).sum(0) * parts / (parts - 1), parts - 1)
 
 
-def half_width(*scatters: Scatter) -> Any:
-    """Half of a 95 % interval, from the scatter between tracks and between blocks of time.
+def exceeds(one: Scatter, other: Scatter) -> Any:
+    """Whether one variance is above the other by more than chance would make it (F-test, 10 %)."""
+    if not (one.freedom and other.freedom):
+        return np.full(np.shape(one.variance), one.freedom > 0)
+    return one.variance > fdtri(one.freedom, other.freedom, 0.9) * other.variance
 
-    Each sees the counting noise, so they are not added: the larger is taken. Where they agree, both
-    count towards the degrees of freedom; where one dominates, it alone does (Satterthwaite).
+
+def half_width(tracks: Scatter, blocks: Scatter | None = None) -> Any:
+    """Half of a 95 % interval, from the scatter between tracks and that between blocks of time.
+
+    Each sees the counting noise, so they are not added. Where one is clearly the larger, it has
+    seen something more, such as the flow's unsteadiness, and it alone is used; else their mean.
     """
-    known = [s for s in scatters if s.freedom]
-    if not known:
-        return np.full(np.shape(scatters[0].variance), np.inf)
-    largest = np.maximum.reduce([s.variance for s in known])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shares = [s.variance / largest for s in known]
-        freedom = sum(shares) ** 2 / sum(
-            v**2 / s.freedom for v, s in zip(shares, known, strict=True)
-        )
-        return np.where(largest == 0, 0.0, stdtrit(freedom, 0.975) * np.sqrt(largest))
+    a, b = tracks, blocks or Scatter(0.0, 0)
+    if not (a.freedom or b.freedom):
+        return np.full(np.shape(a.variance), np.inf)
+    share = np.where(exceeds(a, b), 1.0, np.where(exceeds(b, a), 0.0, 0.5))
+    variance = share * a.variance + (1 - share) * b.variance
+    freedom = 1 / (share**2 / max(a.freedom, 1) + (1 - share) ** 2 / max(b.freedom, 1))
+    return stdtrit(freedom, 0.975) * np.sqrt(variance)

@@ -154,7 +154,7 @@ def test_error_bars_have_the_binomial_width():
         np.ptp(bars_of(systems.exchanging_tanks(seed)).transition_matrix[0, 1]) for seed in range(8)
     ]
     binomial = 2 * 1.96 * np.sqrt(0.03 * 0.97 / (1000 * 29))
-    assert binomial < np.mean(widths) < 1.6 * binomial  # Student's t, and the larger of two
+    assert binomial < np.mean(widths) < 1.6 * binomial  # wider by Student's t
     bars = bars_of(systems.exchanging_tanks())
     for (low, high), truth in (
         (bars.eigenvalues[1], 0.94),
