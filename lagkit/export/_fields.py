@@ -51,10 +51,11 @@ def box_fields(result: Analysis) -> list[Field]:
         Field("stationary", "share of the tracer once it has mixed", operator.stationary),
         Field("pairs", "pairs of points that start in the box", operator.occupancy.astype(float)),
     ]
+    singular = result.singular.vectors if result.singular else None
     for name, meaning, columns, first in (
         ("likelihood", "SEBA vector of compartment", sets.likelihood, 1),
         ("eigenvector", "eigenvector of the reversibilised matrix,", result.spectrum.vectors, 2),
-        ("singular_vector", "singular vector", result.singular and result.singular.vectors, 2),
+        ("singular_vector", "singular vector", singular, 2),
     ):
         if columns is not None:
             numbers = range(first, columns.shape[1] + 1)
