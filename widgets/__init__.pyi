@@ -23,7 +23,15 @@ from ._figure import display_offline as display_offline
 from ._geometry import Baffles as Baffles
 from ._geometry import Impeller as Impeller
 from ._geometry import Stl as Stl
+from ._network import network_diagram as network_diagram
+from ._network import network_mixing_plot as network_mixing_plot
+from ._network import network_view as network_view
+from ._network import ratings_plot as ratings_plot
 from ._page import page_assets as page_assets
+from ._reactors import age_view as age_view
+from ._reactors import concentration_plot as concentration_plot
+from ._reactors import concentration_view as concentration_view
+from ._reactors import distribution_plot as distribution_plot
 from ._sets import coherent_view as coherent_view
 from ._sets import compartments_view as compartments_view
 from ._sets import intervals_view as intervals_view

@@ -104,7 +104,7 @@ class CutControl(ipw.VBox):
         self.move_to(vessel.centre)
         self.axis.observe(self._turned, "value")
         for control in (self.flip, self.position):
-            control.observe(lambda _: self._quiet or changed(), "value")
+            control.observe(lambda _: None if self._quiet else changed(), "value")
 
     @property
     def cut(self) -> Cut:

@@ -166,7 +166,7 @@ def _label_spots(arcs: list[Array]) -> Array:
     for k in [*range(len(arcs))] * 2:
         options = arcs[k][(shares * len(arcs[k])).astype(int)]
         offset = options[:, None] - np.delete(spots, k)
-        clear = np.hypot(offset.real / 0.1, offset.imag / 0.04).min(1, initial=1.0)
+        clear = np.hypot(offset.real / 0.13, offset.imag / 0.04).min(1, initial=1.0)
         lines = np.concatenate([np.zeros(0), *arcs[:k], *arcs[k + 1 :]])
         free = np.abs(options[:, None] - lines).min(1, initial=0.035) / 0.035
         spots[k] = options[np.argmax(3 * clear + free)]

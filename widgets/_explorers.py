@@ -47,13 +47,18 @@ class SetsExplorer(Explorer):
     def __init__(self, result: Analysis | Session, *, geometry: Any = None) -> None:
         super().__init__(result)
         settings, slow = self.result.settings, {"continuous_update": False}
-        limits = {"value": settings.sets or 1, "min": 1, "max": self.session.most_sets}
+        limits: dict[str, float] = {
+            "value": settings.sets or 1,
+            "min": 1,
+            "max": self.session.most_sets,
+        }
         self.number = labelled(ipw.IntSlider, "Number of sets", **limits, **slow)
         limits = {"value": settings.threshold, "min": 0, "max": max(0.99, settings.threshold)}
         self.threshold = labelled(ipw.FloatSlider, "Cut (threshold)", step=0.01, **limits, **slow)
         self.plane = CutControl(self.session.space, self._cut, on=False)
         self.view, self.table, self._spectrum = LiveView(None, geometry), ipw.HTML(), Picture()
         self.table.add_class("lagkit-sets")
+        self._ringed = -1  # how many values the picture of the spectrum marks as in use
         controls = (self.number, self.threshold, self.plane, self.table, self._spectrum)
         self.hold(self.status, beside(self.view, *controls))
         self._draw()
@@ -76,7 +81,9 @@ class SetsExplorer(Explorer):
     def _draw(self) -> None:
         self._draw_sets()
         self.table.value = _sets_table(self.result)
-        self._spectrum.draw(bare(spectrum_plot(self.result)), size=0.5)
+        if self._ringed != len(self.result.sets):
+            self._spectrum.draw(bare(spectrum_plot(self.result)), size=0.5)
+            self._ringed = len(self.result.sets)
 
 
 def _sets_table(result: Analysis) -> str:

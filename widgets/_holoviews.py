@@ -9,8 +9,9 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the backend
 import numpy as np
-from bokeh import models
 from bokeh.embed import json_item
+from bokeh.models import FixedTicker, LinearColorMapper, LogColorMapper
+from bokeh.models.annotations import ColorBar, Legend, LegendItem
 
 from ._colours import INK, MUTED, PALE, RULE, Scale, to_hex
 from .layers import Band, Bars, Chart, Curve, Image, Layer, Lines, Marks, Patch, Rule
@@ -77,6 +78,7 @@ def _kind(layer: Layer, chart: Chart) -> str:
 
 
 def _merged(layers: list[Any], axes: list[Any]) -> Any:
+    names: tuple[str, ...]
     if isinstance(layers[0], Patch):
         kind, names = hv.Polygons, ("fill_color", "line_color", "fill_alpha", "line_width")
         rows = [
@@ -177,15 +179,15 @@ def _finish(chart: Chart, plot: Any, _: Any) -> None:
     elif chart.to_scale:
         figure.xaxis[0].ticker.desired_num_ticks = 4
     figure.ygrid[0].update(visible=not chart.to_scale, grid_line_color=PALE)
-    if any(isinstance(side, models.Legend | models.ColorBar) for side in figure.right):
+    if any(isinstance(side, Legend | ColorBar) for side in figure.right):
         return
     if chart.keyed and (scale := chart.bar):
-        kind = models.LogColorMapper if scale.log else models.LinearColorMapper
+        kind = LogColorMapper if scale.log else LinearColorMapper
         ticks = scale.ticks()
-        bar = models.ColorBar(
+        bar = ColorBar(
             color_mapper=kind(palette=_palette(scale), low=scale.low, high=scale.high),
             title=_literal(scale.title),
-            ticker=models.FixedTicker(ticks=list(ticks)),
+            ticker=FixedTicker(ticks=list(ticks)),
             major_label_overrides=dict(ticks.items()),
             width=12,
         )
@@ -194,7 +196,7 @@ def _finish(chart: Chart, plot: Any, _: Any) -> None:
         figure.add_layout(bar, "right")
     if chart.legend and (chart.keyed or not chart.scale):
         items = [
-            models.LegendItem(
+            LegendItem(
                 label={"value": name},
                 renderers=[
                     figure.scatter([np.nan], [np.nan], marker="square", size=13, color=colour)
@@ -202,7 +204,7 @@ def _finish(chart: Chart, plot: Any, _: Any) -> None:
             )
             for name, colour in chart.legend.items()
         ]
-        legend = models.Legend(items=items, location="top_left", border_line_color=None, padding=0)
+        legend = Legend(items=items, location="top_left", border_line_color=None, padding=0)
         legend.update(**_lettering("label_", INK), spacing=0, ncols=1 + len(items) // 15)
         figure.add_layout(legend, "right")
 

@@ -105,7 +105,7 @@ def draw(figure: "Figure", size: float = 1.0) -> Sheet:
 def write(sheet: Sheet, target: Any, kind: str, dpi: float) -> None:
     """Save to a path or stream. Text stays editable, and the same figure gives the same bytes."""
     undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    options = {"svg.fonttype": "none", "svg.hashsalt": "lagkit", "pdf.fonttype": 42}
+    options: Any = {"svg.fonttype": "none", "svg.hashsalt": "lagkit", "pdf.fonttype": 42}
     with mpl.rc_context({**_STYLE, **options, "savefig.bbox": None}):
         where = str(target) if isinstance(target, Path) else target
         sheet.savefig(where, format=kind, dpi=dpi, metadata=undated)
