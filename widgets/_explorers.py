@@ -47,7 +47,7 @@ class SetsExplorer(Explorer):
     def __init__(self, result: Analysis | Session, *, geometry: Any = None) -> None:
         super().__init__(result)
         settings, slow = self.result.settings, {"continuous_update": False}
-        limits: dict[str, float] = {
+        limits: dict[str, Any] = {
             "value": settings.sets or 1,
             "min": 1,
             "max": self.session.most_sets,

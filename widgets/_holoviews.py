@@ -204,8 +204,8 @@ def _finish(chart: Chart, plot: Any, _: Any) -> None:
             )
             for name, colour in chart.legend.items()
         ]
-        legend = Legend(items=items, location="top_left", border_line_color=None, padding=0)
-        legend.update(**_lettering("label_", INK), spacing=0, ncols=1 + len(items) // 15)
+        legend = Legend(items=items, location="top_left", border_line_color=None)
+        legend.update(**_lettering("label_", INK), padding=0, spacing=0, ncols=1 + len(items) // 15)
         figure.add_layout(legend, "right")
 
 
