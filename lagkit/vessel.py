@@ -95,6 +95,8 @@ class Vessel:
         if self.dim < 3:
             return units.show_point(point)
         height, radius, angle = (float(value) for value in self.cylindrical(point))
+        if radius <= 0.005 * self.extent[list(self.across)].max():
+            return f"{units.show_point(point)}: height {units.show_length(height)}, on the axis"
         return (
             f"{units.show_point(point)}: height {figures(height)}, "
             f"radius {units.show_length(radius)}, angle {angle:.0f}°"

@@ -27,6 +27,7 @@ SECTIONS = (
     "3_compartments.ipynb",
     "4_markov_model.ipynb",
     "5_residence_and_mixing.ipynb",
+    "6_checks.ipynb",
 )
 
 

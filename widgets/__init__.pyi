@@ -3,6 +3,7 @@ from ._charts import chart as chart
 from ._charts import mixing_plot as mixing_plot
 from ._charts import residence_histograms as residence_histograms
 from ._charts import spectrum_plot as spectrum_plot
+from ._checks import check_plot as check_plot
 from ._chooser import FileChooser as FileChooser
 from ._colours import compartment_colours as compartment_colours
 from ._diagram import transition_diagram as transition_diagram
