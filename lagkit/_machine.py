@@ -82,14 +82,21 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def progress(description: str, *, total: int | None = None, unit: str = "step") -> Any:
-    """A tqdm bar on standard error that appears only when the work takes over a second.
+    """A tqdm bar that appears only when the work takes over a second.
 
     It is shown on a terminal and in a notebook. LAGKIT_PROGRESS=0 or 1 overrules that.
     """
     from tqdm import tqdm
 
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    notebook = "ipykernel" in sys.modules
+    watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
     wanted = {"0": False, "1": True}.get(os.environ.get("LAGKIT_PROGRESS", ""), watched)
     return tqdm(
-        desc=description, total=total, unit=f" {unit}s", delay=1, leave=False, disable=not wanted
+        desc=description,
+        total=total,
+        unit=f" {unit}s",
+        delay=1,
+        leave=False,
+        disable=not wanted,
+        file=sys.stdout if notebook else sys.stderr,  # a notebook shows standard error in red
     )

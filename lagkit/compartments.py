@@ -270,7 +270,8 @@ def position_names(centroids: Array, vessel: Vessel) -> tuple[list[str], list[in
     place = (centroids - vessel.centre) / extent + 0.5
     along, words = place[:, vessel.axis], ("bottom", "middle", "top")
     around = vessel.cylindrical(centroids)[2] if vessel.dim == 3 else place[:, vessel.across[0]]
-    if vessel.dim == 2 and len(place) > 1 and np.ptp(along) < 0.2 * np.ptp(around):
+    spread = np.ptp(centroids, axis=0) if len(place) else np.zeros(vessel.dim)
+    if vessel.dim == 2 and spread[vessel.axis] < 0.5 * spread[vessel.across[0]]:
         along, around, words = around, along, ("left", "centre", "right")
     third = np.digitize(along, (1 / 3, 2 / 3))
     rising = np.argsort(along, kind="stable")

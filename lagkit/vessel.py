@@ -111,7 +111,7 @@ def _sample(points: Array) -> Array:
 
 def _bulk(points: Array, sample: Array) -> tuple[Array, Array]:
     """Bounds that grow from the middle 98 % of the points until a wide empty stretch comes."""
-    trim = max(len(sample) // 100, len(sample) >= 20)
+    trim = max(len(sample) // 100, int(len(sample) >= 20))
     ordered = np.sort(sample, axis=0)
     low, high = ordered[trim], ordered[len(sample) - 1 - trim]
     widest = (high - low).max() or np.inf

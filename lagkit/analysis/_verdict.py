@@ -6,6 +6,13 @@ from .._display import percent
 from ._result import Analysis
 
 _WIDE = 0.25  # an interval wider than this share of its value makes a rough figure
+_UNCONFIRMED = "the tracks do not confirm the model there"
+# For each check on sets: what it vouches for in all of them, in some, and the doubt if it fails.
+_BY_SET = (
+    ("stability", "the compartments", "the outline of", "the outline moves with the settings"),
+    ("Chapman-Kolmogorov", "the flow rates", "the flows of", _UNCONFIRMED),
+    ("residence curves", "the residence times", "the residence time in", _UNCONFIRMED),
+)
 
 
 def verdict(result: Analysis) -> tuple[str, ...]:
@@ -17,6 +24,12 @@ def verdict(result: Analysis) -> tuple[str, ...]:
             "What would help: if the parts are only thinly sampled, more tracers or larger boxes.",
         )
     gapless = [result.reasons["sets"]] if not len(result.sets) and "sets" in result.reasons else []
+    if result.settings.network == "graph":
+        return (
+            "The graph of tracks finds the sets, and has no error bars. Do not rely on its flow "
+            "rates and residence times, except to rank the sets.",
+            *gapless,
+        )
     if not result.checks or result.intervals is None:
         return ("Not checked: these results were not tested against the tracks.", *gapless)
 
@@ -35,24 +48,16 @@ def verdict(result: Analysis) -> tuple[str, ...]:
     # Each subject, with the reason to doubt it, if any.
     subjects = {"the relaxation time" + f" (±{percent(width)})" * (not timing): timing}
     if any(feed.mixed for feed in result.mixing.values()):
-        departs = not passed.get("dye curves", True) and "the model's dye departs from the tracks"
+        departs = not passed.get("dye curves", True) and "the tracks do not confirm the model's dye"
         subjects["the mixing times"] = timing or departs or None
-    if "stability" in passed:
-        stable = result.check("stability").evidence["stable"]
-        for firm, doubt in ((True, None), (False, "the outline moves with the settings")):
-            names = [repr(n) for n, s in zip(result.sets.names, stable, strict=True) if s == firm]
-            if len(names) == len(stable):
-                subjects["the compartments"] = doubt
-            elif names:
-                subjects[f"the compartment{'s' * (len(names) > 1)} {', '.join(names)}"] = doubt
-    for subject, name in (
-        ("the exchange between compartments", "Chapman-Kolmogorov"),
-        ("the residence times", "residence curves"),
-    ):
+    for name, whole, part, doubt in _BY_SET:
         if name in passed and len(result.sets):
-            subjects[subject] = (
-                None if passed[name] else "the tracks do not confirm the model there"
-            )
+            evidence = result.check(name).evidence
+            good = evidence["stable" if name == "stability" else "agrees"]
+            for sound in {*good.tolist()}:
+                names = [repr(str(n)) for n in evidence["names"][good == sound]]
+                subject = whole if len(names) == len(good) else f"{part} {_listed(names)}"
+                subjects[subject] = None if sound else doubt
 
     lines = []
     if not passed.get("drift", True):
@@ -86,4 +91,6 @@ def verdict(result: Analysis) -> tuple[str, ...]:
 
 
 def _listed(items: list[str]) -> str:
+    if len(items) > 1 and any(" and " in item for item in items):
+        return "; ".join(items[:-1]) + "; and " + items[-1]
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)

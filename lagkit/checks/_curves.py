@@ -23,6 +23,7 @@ _GROUPS, _BLOCKS = 12, 8
 _FEWEST = 50  # tracers for a point of a curve
 _MOST_STARTS, _MOST_STEPS, _MOST_CURVES = 100_000, 120, 16
 _LONGER_LAG = "Use a longer lag, so that tracers forget their eddies within one step."
+_LESS_BLUR = "Use less diffusion or a longer lag: diffusion drains quiet regions too fast."
 
 
 def chapman_kolmogorov(
@@ -34,7 +35,7 @@ def chapman_kolmogorov(
     5 % of the tracers, beyond the count's 95 % error. Tracks that end early are allowed for by giving
     those that remain more weight, by the rate of loss in the boxes that they passed.
 
-    Evidence: `names` (K,), `times` (m,), and `model`, `tracked` and its `error`, each (K, m).
+    Evidence: `names` and `agrees` (K,); `times` (m,); `model`, `tracked` and its `error` (K, m).
     """
     paths = Paths.of(tracks, operator)
     regions = _regions(paths, sets)
@@ -137,6 +138,7 @@ def _compared(
     excess[:, :2] = -np.inf  # the first step is what the model was made from
     if late_half:
         excess[np.arange(horizon + 1) < np.isfinite(tracked).sum(1)[:, None] // 2] = -np.inf
+    evidence["agrees"] = np.isfinite(excess).any(1) & (excess.max(1) <= TOLERANCE)
     if not np.isfinite(excess).any():
         detail = "Too few tracks last two lags or more to test the model's predictions."
         return Check(name, False, detail, "Record for longer, or seed more tracers.", evidence)
@@ -149,7 +151,8 @@ def _compared(
         f"{operator.units.show_time(times[step])}, {percent(tracked[k, step])} of its tracers "
         f"{what}, and the model says {percent(model[k, step])}."
     )
-    return Check(name, passed, detail, _LONGER_LAG, evidence)
+    blurred = operator.diffusion is not None and model[k, step] < tracked[k, step]
+    return Check(name, passed, detail, _LESS_BLUR if blurred else _LONGER_LAG, evidence)
 
 
 def _predicted(operator: Operator, begun: Array, inside: Array, steps: int, absorb: bool) -> Array:

@@ -207,3 +207,9 @@ def test_regions_hold_their_volume_and_read_back_from_text():
 def test_bad_arrays_are_named(positions, times, message):
     with pytest.raises(lk.LagkitError, match=message):
         lk.Tracks.from_array(positions, times)
+
+
+@pytest.mark.parametrize("count", [1, 2, 19, 20, 99, 100])
+def test_any_number_of_points_has_a_vessel(count):
+    points = np.column_stack([np.arange(count), np.zeros(count)])
+    assert as_tracks(points[None]).vessel.upper == (count - 1, 0)
