@@ -15,10 +15,11 @@ from .. import _version
 from ..analysis import Analysis, Settings
 from ..errors import LagkitError
 from ..regions import Mask
+from ..store import load, save
 from ..tracks import Tracks
 
 KEPT = 8  # analyses; those that were not used for longest go first
-_SUFFIX = ".analysis.npz"
+_SUFFIX = ".lagkit"
 
 
 def cache_folder() -> Path:
@@ -64,7 +65,20 @@ def stored(key: str | None, compute: Callable[[], Analysis]) -> tuple[Analysis, 
     Files appear whole or not at all, so runs can share the folder. One that cannot be read or
     written costs only time.
     """
-    return compute(), False
+    if key is None:
+        return compute(), False
+    file = cache_folder() / (key + _SUFFIX)
+    with suppress(LagkitError, OSError):
+        if isinstance(result := load(file), Analysis):
+            with suppress(OSError):
+                os.utime(file)
+            return result, True
+    result = compute()
+    with suppress(LagkitError, OSError):
+        file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        save(result, file)
+        _evict(file.parent)
+    return result, False
 
 
 def _evict(folder: Path) -> None:

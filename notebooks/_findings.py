@@ -29,10 +29,13 @@ def render(template: str, **values: Any) -> str:
 
 def findings_html(result: Analysis, geometry: Any = None) -> str:
     """A fragment for a page with report.css and `widgets.page_assets()`."""
+    vessel = result.operator.vessel
+    tall = vessel.extent[vessel.axis] > 1.5 * vessel.extent[vessel.across[0]]
     picture = widgets.compartments_view(result).with_geometry(geometry)
     return render(
         "findings.html",
         result=result,
+        beside=vessel.dim == 3 or tall,
         headlines=headlines(result),
         picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
         colours=widgets.compartment_colours(result.sets),

@@ -33,6 +33,8 @@ def interval_spectra(result: Analysis, tracks: Tracks, most: int) -> IntervalSpe
     pooled, lag, clock = result.operator, result.lag, tracks.clock
     if whole(most, "number of intervals", least=0) < 2:
         return IntervalSpectra((), "Results for each interval were not asked for.")
+    if result.settings.method == "network":
+        return IntervalSpectra((), f"{_WITHHELD}sparse data is too thin to share out.")
     if tracks.time_is_age:
         why = "time in this data is each particle's own age, so the tracks share no intervals."
         return IntervalSpectra((), f"{_WITHHELD}{why} Export the flow time to get them.")

@@ -60,7 +60,7 @@ def feed_rows(result: Analysis) -> dict[str, list[str]]:
     columns = {
         "feed": list(result.mixing),
         **_places(result, [feed.centre for feed in feeds]),
-        "outcome": [feed.outcome for feed in feeds],
+        "mixing time": [feed.outcome.removeprefix("mixed after ") for feed in feeds],
     }
     spans = [mixing_span(result, name) for name in result.mixing]
     return columns | ({"95 % interval": spans} if any(spans) else {})

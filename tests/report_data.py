@@ -7,7 +7,7 @@ HOSTILE = "<b>\"a\" & 'b' \\n {c} $d$ é<i>"  # a name that HTML, Python, paperm
 SETTINGS = {"lag": 0.5, "box": 10, "origin": (0, 0), "diffusion": 0, "sets": 2, "checks": False}
 
 
-def chambers(path, *, dim=2, leak=0.05, tracks=3000, frames=9, seed=0):
+def chambers(path, *, dim=2, leak=0.05, gap=0, tracks=3000, frames=9, seed=0):
     """Save two stirred chambers, one above the other, each 40 mm wide. Returns `path`.
 
     In each frame of 0.5 s a tracer goes anywhere in its chamber, or with the chance `leak` in the
@@ -16,7 +16,7 @@ def chambers(path, *, dim=2, leak=0.05, tracks=3000, frames=9, seed=0):
     rng = np.random.default_rng(seed)
     positions = rng.uniform(0, 40, (frames, tracks, dim))
     upper = (np.arange(tracks) + (rng.random((frames, tracks)) < leak).cumsum(0)) % 2
-    positions[..., -1] += 40 * upper
+    positions[..., -1] += (40 + gap) * upper
     with path.open("wb") as file:
         times = 0.5 * np.arange(frames)
         np.savez(file, positions=positions, times=times, length_unit="mm", time_unit="s")
