@@ -4,6 +4,7 @@ from . import feeding as feeding
 from . import flows as flows
 from . import io as io
 from . import reactors as reactors
+from . import sparse as sparse
 from .analysis import Analysis as Analysis
 from .analysis import Settings as Settings
 from .analysis import analyze as analyze

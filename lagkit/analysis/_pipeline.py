@@ -24,13 +24,18 @@ from ..spectrum import (
 from ..tracks import Tracks
 from ..transfer import Operator
 from ..vessel import axis_index
-from . import _choose
+from . import _choose, _network
 from ._advection import field_in, noting_unused, tracks_in, with_periodic_axes
 from ._gap import choose_sets
 from ._result import Analysis
 from ._settings import DECLARED, READING, Settings
-from ._solve import solve
+from ._solve import Solution, solve
 from ._validate import validated
+
+_FEW = 100  # tracks
+_FOR_FEW = (
+    " For so few tracks there is the method for sparse data, method='network' (--method network)."
+)
 
 
 def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> Analysis:
@@ -54,21 +59,25 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
     reasons: dict[str, str] = {}
     if tracks.given_up is None:
         reasons["up"] = "Guessed from the shape of the data."
-    chosen, grid = _discretise(tracks, settings, reasons)
-    if settings.sets is not None and settings.sets > grid.n_cells:
-        raise LagkitError(
-            f"There are more sets ({settings.sets:,}) than boxes ({grid.n_cells:,}). Ask for fewer "
-            "sets, or use smaller boxes."
-        )
-    solution, why = solve(tracks, grid, chosen)
+    if settings.method != "network":
+        chosen, solution = _solve_boxes(tracks, settings, reasons)
+        sampling = _sampling_warnings(tracks, solution.operator)
+    else:
+        if settings.network is None:
+            form, reasons["network"] = _network.choose_form(tracks, settings)
+            settings = settings.replace(network=form)
+        if settings.network == "graph":
+            return _from_graph(tracks, settings, reasons)
+        chosen, solution = _network.solve_cells(tracks, settings, reasons)
+        sampling = _network.cell_warnings(tracks, solution.operator, settings)
     operator, spectrum, modes = solution.operator, solution.spectrum, solution.modes
-    if why:
-        reasons["diffusion"] = why
     singular = None
     if settings.method == "coherent":
         singular = singular_spectrum(operator, n=len(spectrum.values))
     k = settings.sets
-    if k is None:
+    if k is None and settings.method == "network":
+        k, reasons["sets"] = _network.choose_cell_sets(spectrum)
+    elif k is None:
         k, reasons["sets"] = choose_sets(singular or spectrum)
     feeds = settings.feeds
     if feeds is None:
@@ -84,7 +93,7 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
     sets = compartments_of(singular or spectrum, k, settings.threshold)
     criterion = {name: getattr(settings, name) for name in ("tolerance", "share", "max_steps")}
     relaxation = math.nan if modes is None else modes.relaxation_time
-    warnings = [*operator.warnings, *_unit_warnings(tracks), *_sampling_warnings(tracks, operator)]
+    warnings = [*operator.warnings, *_unit_warnings(tracks), *sampling]
     warnings += [n.removeprefix("Warning: ") for n in tracks.notes if n.startswith("Warning: ")]
     if modes is None:
         warnings.append(
@@ -110,6 +119,58 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
         tracks=tracks,
     )
     return validated(result, tracks, modes, correct=settings.lag is None) if modes else result
+
+
+def _solve_boxes(
+    tracks: Tracks, given: Settings, reasons: dict[str, str]
+) -> tuple[Settings, Solution]:
+    """The settings filled in, and the model on boxes."""
+    if given.network is not None:
+        raise LagkitError(
+            f"network={given.network!r} is a form of the method for sparse data. Give "
+            "method='network' (--method network) too, or leave it out."
+        )
+    chosen, grid = _discretise(tracks, given, reasons)
+    if given.sets is not None and given.sets > grid.n_cells:
+        raise LagkitError(
+            f"There are more sets ({given.sets:,}) than boxes ({grid.n_cells:,}). Ask for fewer "
+            "sets, or use smaller boxes." + _FOR_FEW * (len(tracks) < _FEW)
+        )
+    try:
+        solution, why = solve(tracks, grid, chosen)
+    except LagkitError as error:
+        if len(tracks) >= max(_FEW, grid.n_cells) or "boxes" not in str(error):
+            raise
+        raise LagkitError(f"{error}{_FOR_FEW}") from None
+    if why:
+        reasons["diffusion"] = why
+    return chosen, solution
+
+
+def _from_graph(tracks: Tracks, given: Settings, reasons: dict[str, str]) -> Analysis:
+    """The analysis by the graph of tracks, which finds sets but has no clock."""
+    chosen, spectrum = _network.solve_graph(tracks, given, reasons)
+    operator = spectrum.operator
+    sets = compartments_of(spectrum, chosen.sets or 0, chosen.threshold)
+    grave = [note for note in tracks.notes if note.startswith("Warning: ")]
+    return Analysis(
+        settings=chosen.replace(up=tracks.vessel.up, rpm=tracks.rpm),
+        reasons=reasons,
+        data=describe(tracks),
+        operator=operator,
+        spectrum=spectrum,
+        singular=None,
+        sets=sets,
+        model=markov_model(operator, sets, liquid_volume=given.liquid_volume),
+        residence=residence_times(operator, sets),
+        mixing={},
+        relaxation_time=math.nan,
+        relaxation_source="the graph of tracks, which has no clock",
+        model_relaxation_time=math.nan,
+        data_warnings=(*operator.warnings, *(note.removeprefix("Warning: ") for note in grave)),
+        notes=(*(note for note in tracks.notes if note not in grave), *operator.notes),
+        tracks=tracks,
+    )
 
 
 def prepare(source: Any, settings: Settings) -> Tracks:
@@ -170,20 +231,21 @@ def _unit_warnings(tracks: Tracks) -> list[str]:
 
 
 def _sampling_warnings(tracks: Tracks, operator: Operator) -> list[str]:
-    if operator.diagnostics.disconnected:
+    if operator.diagnostics.disconnected and len(tracks) >= _FEW:
         return []
     pairs, dim = operator.diagnostics.pairs, np.count_nonzero(np.ptp(operator.centres, axis=0))
     typical = float(np.median(operator.occupancy))
     # Ten boxes along each axis are the least that show a vessel's structure.
-    if pairs < _choose.FEWEST_PAIRS_A_BOX * 10 ** max(dim, 1) or len(tracks) < 100:
+    if pairs < _choose.FEWEST_PAIRS_A_BOX * 10 ** max(dim, 1) or len(tracks) < _FEW:
         return [
-            f"There are too few tracers for boxes: {counted(len(tracks), 'track')} give "
+            f"There are too few tracers for boxes: {counted(len(tracks), 'track')}, with "
             f"{counted(pairs, 'pair')}. Seed more, record for longer, or use the method for sparse "
             "data, method='network' (--method network)."
         ]
     if typical < 10 and (operator.diffusion is None or typical < 3):
         return [
             f"There are too few tracers for boxes this small: a typical box has "
-            f"{counted(int(typical), 'pair')}, so the model is noisy. Use larger boxes, or seed more."
+            f"{counted(int(typical), 'pair')}, so the model is noisy. Use larger boxes, seed more, "
+            "or use the method for sparse data, method='network' (--method network)."
         ]
     return []

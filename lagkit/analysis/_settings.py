@@ -17,7 +17,8 @@ from ..regions import Mask, Region, as_region, number_or_text, spell_region
 from ..units import Quantity
 
 AUTO = "auto"
-METHODS = ("invariant", "coherent")
+METHODS = ("invariant", "coherent", "network")
+NETWORKS = ("graph", "cells", "layers")
 READING = ("format", "columns", "part", "decimal", "day_first", "axes", "repeats")
 DECLARED = ("length_unit", "time_unit", "dt", "rpm", "up")
 _ALIASES = {"from": "start", "to": "stop", "feed": "feeds"}  # the command line's words
@@ -41,7 +42,8 @@ class Settings:
     diffusion_points : points along each axis of that ball.
     starts : pool "adjacent" intervals, or start one at "every" frame or at every n-th.
     keep : the largest "connected" set of boxes, or "all" with data, as the paper does.
-    method : "invariant" sets or "coherent" pairs.
+    method : "invariant" sets or "coherent" pairs; or "network", for data too sparse for boxes.
+    network : that method's form: the "graph" of tracks, adapted "cells", or "layers" by height.
     sets : the number of compartments.
     threshold : the cut on the SEBA vectors.
     up : the vertical axis.
@@ -67,6 +69,7 @@ class Settings:
     starts: str | int | None = None
     keep: str = "connected"
     method: str = "invariant"
+    network: str | None = None
     sets: int | None = None
     threshold: float = 0.7
     up: str | None = None
@@ -203,7 +206,8 @@ def _checked(name: str, value: Any) -> Any:
         return value
     if name in ("rpm", "tolerance", "threshold", "share", "sets", "max_steps", "diffusion_points"):
         return _number(name, _quantity(value, name))
-    if name in (choices := {"method": METHODS, "keep": ("connected", "all"), "up": tuple("xyz")}):
+    choices = {"method": METHODS, "network": NETWORKS, "keep": ("connected", "all"), "up": "xyz"}
+    if name in choices:
         return one_of(value.lower() if isinstance(value, str) else value, name, choices[name])
     if not isinstance(value, str):
         raise LagkitError(f"The setting {name} is {value!r}. Give text.")

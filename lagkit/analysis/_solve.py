@@ -7,7 +7,7 @@ import numpy as np
 from .._display import percent
 from ..counts import Diffusion, count_transitions, resolve_diffusion
 from ..errors import ConvergenceError, LagkitError
-from ..grid import BoxGrid
+from ..grid import BoxGrid, Partition
 from ..spectrum import SlowModes, Spectrum, eigenspectrum, slow_modes
 from ..tracks import PairSource
 from ..transfer._estimate import derive, require_pairs
@@ -23,7 +23,7 @@ _HARMLESS = 0.08  # the change of the relaxation time up to which diffusion only
 class Solution:
     """One operator, whose spectra are solved for when they are first asked for."""
 
-    def __init__(self, tracks: PairSource, grid: BoxGrid, settings: Settings, radius: Quantity):
+    def __init__(self, tracks: PairSource, grid: Partition, settings: Settings, radius: Quantity):
         assert settings.lag is not None and settings.starts is not None
         ball = Diffusion(radius, points_per_axis=settings.diffusion_points)
         diffusion = resolve_diffusion(ball, tracks.units)

@@ -20,7 +20,12 @@ def findings(result: Analysis) -> tuple[str, ...]:
             f"The slowest unevenness fades to 37 % (1/e) in {show(result.relaxation_time)}"
             + (f", with 95 % confidence {units.show_span(*bars.relaxation_time)}." if bars else ".")
         )
-    if len(sets):
+    if len(sets) and result.settings.network == "graph":
+        lines.append(
+            f"{counted(len(sets), 'group')} of tracks stay together through the record, with "
+            f"{percent(sets.volumes.sum() / result.operator.volumes.sum())} of the liquid."
+        )
+    elif len(sets):
         k = int(result.residence.mean_time.argmax())
         volumes, stay = result.model.volumes, result.residence.mean_time[k]
         lines.append(
@@ -64,6 +69,7 @@ def settings_table(result: Analysis) -> dict[str, str]:
     """The main settings as used, each with its reason where it was chosen."""
     operator, settings, units = result.operator, result.settings, result.units
     values = {
+        **({"network": settings.network} if settings.network else {}),
         "lag": units.show_time(operator.lag),
         "box": f"{units.show_length(settings.box)}, {counted(len(operator), 'box')}",
         "diffusion": describe_diffusion(operator.diffusion, operator.grid.dim, units),
@@ -80,6 +86,8 @@ def settings_table(result: Analysis) -> dict[str, str]:
 def sources(result: Analysis) -> dict[str, str]:
     """Which model gave which number."""
     units, model = result.units, result.model
+    if result.settings.network == "graph":
+        return {"compartments": "From the graph of tracks that stay close, and SEBA."}
     relaxation = f"{units.show_time(result.relaxation_time)}, from {result.relaxation_source}."
     if result.relaxation_time != result.model_relaxation_time and result.tracked:
         relaxation += f" The box model gives {units.show_time(result.model_relaxation_time)}."
@@ -108,9 +116,10 @@ def sources(result: Analysis) -> dict[str, str]:
 def summary(result: Analysis) -> Summary:
     """The text and HTML form of an analysis."""
     units, operator, bars = result.units, result.operator, result.intervals
+    paired = "neighbours" if result.settings.network == "graph" else "points"
     facts = {
         "data": f"{counted(result.data['tracks'], 'track')}, "
-        f"{counted(operator.diagnostics.pairs, 'pair')} of points.",
+        f"{counted(operator.diagnostics.pairs, 'pair')} of {paired}.",
         **settings_table(result),
         **sources(result),
     }

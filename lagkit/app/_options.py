@@ -49,6 +49,9 @@ _METHOD = [
     click.option(
         "--method", metavar="invariant|coherent|network", help="The kind of compartments."
     ),
+    click.option(
+        "--network", metavar="graph|cells|layers", help="The form of --method network, by hand."
+    ),
     click.option("--sets", metavar="K", help="The number of compartments."),
     click.option("--threshold", metavar="S", help="The cut on the SEBA vectors (0.7)."),
     click.option(

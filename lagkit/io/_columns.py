@@ -17,7 +17,7 @@ from ._stamps import is_stamp, seconds
 from ._values import as_array, first_text, in_one_unit, numbers_in
 
 CLOCKS = ("time", "frame", "step", "age")
-ROLES = ("id", *CLOCKS, *"xyzuvw")
+ROLES = ("id", *CLOCKS, *"xyzuvw", "height")
 FILE = "file"  # stands for the file's name in a composite id
 _BY_HAND = (
     'Name them with columns={"id": "A", "time": "B", "x": "C", "y": "D", "z": "E"} '
@@ -37,6 +37,7 @@ class Choice:
     notes: list[str] = field(default_factory=list)
     date: str | None = None  # the day, where the time has only the clock
     offered: Sequence[str] = ()
+    height_only: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -109,16 +110,23 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
         )
         x, y, z = x or y, z, []
         given |= {role: [] for role in "uvw" if role not in given}
-    filled = {"id": ids, "time": clock, "x": x, "y": y}
+    # A lone y or z is a height only if no other column could be a coordinate with an odd name.
+    lone = not x and not (y and z) and {*names} <= {*ids, time, *y, *z}
+    height = pick("height") if "height" in given or not (x or y or z) else (y or z) * lone
+    if height and "x" in need:
+        x, y, z = [], [], []
+    else:
+        height = []
+    filled = {"id": ids, "time": clock, "x": x or height, "y": y or height}
     if lacking := [role for role in need.split() if not filled[role] and given.get(role) != []]:
         raise unrecognised(what, " or ".join(lacking), names)
-    if not (x and y) and "x" in need:
+    if not ((x and y) or height) and "x" in need:
         raise unrecognised(what, "x or y", names)
     if z and x and squeezed(split_unit(x[0])[0]).startswith("lon"):
         notes.append(f"The column {z[0]} is left out, as it is not in degrees.")
         z = []
-    position = [*x, *y, *z]
-    velocity = [name for role in "uvw"[: len(position)] for name in pick(role)]
+    position = [*x, *y, *z, *height]
+    velocity = [name for role in "uvw"[: len(position) * (not height)] for name in pick(role)]
     if len(set(used := [*position, *[time] * bool(time)])) < len(used) or set(used) & set(ids):
         raise LagkitError(f"One column of {what} is given two roles. Give each role its own.")
     if any(len(found) > 1 for role, found in given.items() if role != "id"):
@@ -127,7 +135,7 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
     if others := [name for found in passed_over.values() for name in found if name != date]:
         notes.append(f"Used {listed(passed_over)} rather than {listed(others)}.")
     velocity *= len(velocity) == len(position) and not set(velocity) & {*used, *ids}
-    return Choice(ids, time, clock, position, velocity, notes, date, names)
+    return Choice(ids, time, clock, position, velocity, notes, date, names, bool(height))
 
 
 def _meant(given: Any, names: Sequence[str], what: object) -> list[str]:
@@ -171,6 +179,8 @@ def rows_from_choice(
     )
     if [squeezed(split_unit(name)[0])[:3] for name in choice.position[:2]] == ["lon", "lat"]:
         length_unit, velocity = "degrees", []
+    if choice.height_only:
+        positions = _upright(positions[0], choice.position[0], notes)
     rows = Rows(None, None, positions, length_unit, None, velocity or None, velocity_unit)
     rows.notes, rows.names, rows.time_is_age = notes, list(choice.offered), choice.clock == "age"
     if choice.time is not None:
@@ -187,6 +197,17 @@ def rows_from_choice(
             length_unit != "degrees"
         )
     return rows
+
+
+def _upright(height: Any, name: str, notes: list[str]) -> list[Any]:
+    """A height as three coordinates: along y if its column says so, else along z."""
+    role, flat = role_of(name), np.zeros_like(height)
+    depth, axis = role == ("height", 1), "y" if role and role[0] == "y" else "z"
+    notes.append(
+        f"The only position is the column {name}, so the tracks are heights: {axis} is "
+        f"{'minus ' * depth}that column, and the other coordinates are 0."
+    )
+    return [flat, height, flat] if axis == "y" else [flat, flat, -height if depth else height]
 
 
 def _id_column(columns: Mapping[str, Any], name: str, length: int, what: object) -> Any:

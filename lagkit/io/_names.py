@@ -45,6 +45,7 @@ _ROLES = {
         "parcel|tracer|pid|tid",
         f"(object|bubble|cell|drifter|float|point|global|unique){_COUNTER}|globalids|uid|tag",
         "elementid",
+        f"sensor{_COUNTER}?",
     ],
     "process": ["origprocid|origproc"],
     "time": [
@@ -54,6 +55,7 @@ _ROLES = {
     ],
     "frame": [f"frames?{_COUNTER}?|(snapshot|image|bild){_COUNTER}?|timeindex|slice"],
     "step": [f"(time)?steps?{_COUNTER}?|iteration|iter|cycle"],
+    "height": ["height|hohe|hoehe|elevation|(axial|vertical)position", "depth|tiefe", "h|level"],
     "age": ["(particle|parcel)?(residencetime|age)|integrationtime"],
 }
 _PLACE = "(position|positions|pos|coordinate|coordinates|coord|coords|points|world|location|loc)"
@@ -125,7 +127,7 @@ def role_of(name: str) -> tuple[str, int] | None:
     bare, unit = split_unit(name)
     bare = squeezed(bare)
     found = next(((role, rank) for role, rank, names in _PATTERNS if names.fullmatch(bare)), None)
-    if found and unit in (_TIMES if found[0] in "xyz" else _LENGTHS):
+    if found and unit in (_TIMES if found[0] in ("x", "y", "z", "height") else _LENGTHS):
         return None  # "x_min" is no position in minutes, and "T (mm)" no time
     return None if found == ("time", 1) and unit in ("K", "°C", "C", "degC") else found
 

@@ -42,7 +42,8 @@ def read_tracks(
     columns : the columns or arrays to use, by name or by number from 1, such as
         ``{"id": "A", "time": "B", "x": "C", "y": "D", "z": "E"}``. Those left out are recognised.
         The id may be a list of columns. "frame" names a time that counts frames, and "u", "v"
-        and "w" the velocity. None leaves one out.
+        and "w" the velocity. "height" names a position that has no other coordinate. None
+        leaves one out.
     length_unit, time_unit : the units that the numbers are in. Nothing is converted.
     dt : the time between frames, such as "2 ms", for times that count frames or solver steps.
     rpm : the stirrer's speed.

@@ -1,12 +1,26 @@
 """The schema of partitions, vessels and regions."""
 
+import numpy as np
+
 from ..grid import BoxGrid
 from ..io import _codecs as c
 from ..io._container import require
 from ..regions import Box, Cylinder, Mask, Point, Sphere
+from ..sparse import AdaptedCells
 from ..vessel import AXES, Vessel
 
 _VECTOR = c.sequence(c.NUMBER)
+
+
+def _check_cells(cells: AdaptedCells) -> None:
+    n, dim = cells.sites.shape
+    limits = (cells.lower, cells.upper, cells.period)
+    fits = cells.sizes.shape == (n,) and all(part.shape == (dim,) for part in limits)
+    fits = fits and cells.faces.shape[1] == 2 and ((cells.faces >= 0) & (cells.faces < n)).all()
+    require(fits and cells.axes and set(cells.axes) <= set(range(dim)), "the cells do not fit")
+    finite = all(np.isfinite(part).all() for part in (cells.sites, cells.sizes, *limits))
+    require(finite and (cells._extent > 0).all(), "the cells have no extent")
+
 
 # A new kind of partition needs one more entry here, and a row in docs/files.md.
 PARTITIONS = {
@@ -19,6 +33,16 @@ PARTITIONS = {
             "first": c.sequence(c.WHOLE),
             "periodic": c.sequence(c.FLAG),
         },
+    ),
+    "adapted": c.Record(
+        AdaptedCells,
+        {
+            "sites": c.numbers("f", 2),
+            "faces": c.numbers("i", 2),
+            **dict.fromkeys(("sizes", "lower", "upper", "period"), c.FLOATS),
+            "axes": c.sequence(c.WHOLE),
+        },
+        check=_check_cells,
     ),
 }
 PARTITION = c.shared("partitions", c.one_kind_of("partition", PARTITIONS))

@@ -1,0 +1,6 @@
+"""For data too sparse for boxes: the graph of tracks that stay close, and adapted cells."""
+
+from ._cells import AdaptedCells
+from ._graph import TrackGraph, TrackSets, track_graph
+
+__all__ = ["AdaptedCells", "TrackGraph", "TrackSets", "track_graph"]
