@@ -1,4 +1,5 @@
 from . import checks as checks
+from . import comparison as comparison
 from . import datasets as datasets
 from . import feeding as feeding
 from . import flows as flows
@@ -8,6 +9,7 @@ from . import sparse as sparse
 from .analysis import Analysis as Analysis
 from .analysis import Settings as Settings
 from .analysis import analyze as analyze
+from .comparison import compare as compare
 from .compartments import Compartments as Compartments
 from .compartments import almost_invariant_sets as almost_invariant_sets
 from .compartments import coherent_sets as coherent_sets
@@ -16,18 +18,19 @@ from .counts import Diffusion as Diffusion
 from .counts import count_transitions as count_transitions
 from .errors import LagkitError as LagkitError
 from .errors import LagkitWarning as LagkitWarning
+from .export import export_results as export_results
+from .feeding import mixing_map as mixing_map
 from .fields import Field as Field
 from .fields import advect as advect
 from .fields import mean_field as mean_field
 from .fields import read_field as read_field
-from .export import export_results as export_results
-from .feeding import mixing_map as mixing_map
 from .grid import BoxGrid as BoxGrid
 from .io import read_tracks as read_tracks
 from .markov import markov_model as markov_model
 from .mixing import evolve as evolve
 from .mixing import mixing_time as mixing_time
 from .mixing import mixing_times as mixing_times
+from .moving import follow_sets as follow_sets
 from .regions import Box as Box
 from .regions import Cylinder as Cylinder
 from .regions import Mask as Mask
