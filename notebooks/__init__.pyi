@@ -1,3 +1,4 @@
+from ._comparison import write_comparison as write_comparison
 from ._copy import copy_notebooks as copy_notebooks
 from ._report import Report as Report
 from ._report import write_report as write_report

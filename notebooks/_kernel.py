@@ -50,7 +50,11 @@ class Kernel:
         if not any("parameters" in cell.metadata.tags for cell in notebook.cells):
             raise NotebookError("It has no cell tagged 'parameters', so it would ignore them.")
         self.call("get_ipython().reset(new_session=True)")
-        return self._execute(parameterize_notebook(notebook, dict(parameters)))
+        return self._execute(
+            parameterize_notebook(
+                notebook, dict(parameters), kernel_name="python3", language="python"
+            )
+        )
 
     def call(self, code: str) -> None:
         """Run code that belongs to no notebook."""

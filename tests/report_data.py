@@ -1,6 +1,10 @@
 """Small data sets with known answers, for the tests of notebooks, reports and the dashboard."""
 
+import html
+import re
+
 import numpy as np
+import pytest
 
 HOSTILE = "<b>\"a\" & 'b' \\n {c} $d$ é<i>"  # a name that HTML, Python, papermill and TeX all prize
 # The lag is one frame, and the wall between the chambers is a face of the boxes.
@@ -21,3 +25,24 @@ def chambers(path, *, dim=2, leak=0.05, gap=0, tracks=3000, frames=9, seed=0):
         times = 0.5 * np.arange(frames)
         np.savez(file, positions=positions, times=times, length_unit="mm", time_unit="s")
     return path
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    """Keeps a test's analyses out of the user's cache folder."""
+    monkeypatch.setenv("LAGKIT_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def text_of(page):
+    """What a reader of an HTML page sees, with everything unfolded."""
+    bare = re.sub(r"<(script|style)\b.*?</\1>", "", page, flags=re.S)
+    return html.unescape(re.sub(r"<[^>]*>", "", bare))
+
+
+def files_in(folder):
+    """The bytes of every file under `folder`, and None for every folder, by name."""
+    paths = folder.rglob("*")
+    return {
+        p.relative_to(folder).as_posix(): p.read_bytes() if p.is_file() else None for p in paths
+    }

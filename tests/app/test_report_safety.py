@@ -1,0 +1,137 @@
+"""What a report does with awkward names, with failures, and with what is in its folder."""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from lagkit.notebooks import _publish, write_report
+from lagkit.notebooks._copy import FOLDER
+from lagkit.notebooks._kernel import NotebookError, start_kernel
+from lagkit.notebooks._sections import section_of
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+from report_data import HOSTILE, SETTINGS, chambers, files_in, own_cache, text_of  # noqa: F401
+
+import lagkit as lk
+from lagkit.app.cli import main
+
+
+def notebook(path, *code, tags=("parameters",)):
+    cells = [new_markdown_cell("# My step"), new_code_cell("# Parameters.\nlag = 1")]
+    cells[1].metadata.tags = list(tags)
+    nbformat.write(new_notebook(cells=cells + [new_code_cell(text) for text in code]), path)
+    return path
+
+
+def test_a_report_keeps_text_as_text_and_outlives_a_failure(tmp_path, monkeypatch, capsys):
+    # The user's own "python3" kernel, and a file that would shadow a library.
+    spec = tmp_path / "jupyter/kernels/python3"
+    spec.mkdir(parents=True)
+    (spec / "kernel.json").write_text('{"argv": ["false"], "display_name": "", "language": "r"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    (tmp_path / "k3d.py").write_text("raise ImportError")
+    monkeypatch.chdir(tmp_path)
+
+    path = chambers(tmp_path / (HOSTILE + "\n.npz"))
+    name, folder = HOSTILE + "</script></textarea>\n", tmp_path / "out {x}"
+    settings = lk.Settings(**SETTINGS, feeds={name: "point:5,5"})
+    report = write_report(path, folder, settings, notebooks=["5_residence_and_mixing.ipynb"])
+
+    record = report.results.pop("report")
+    assert report.results == lk.analyze(path, settings).to_dict()
+    assert report.results["compartments"][0]["residence_time"] == pytest.approx(10, rel=0.1)
+    page = report.page.read_text(encoding="utf-8")
+    text, digest = text_of(page), hashlib.sha256(path.read_bytes()).hexdigest()
+    assert name in text and path.name in text and '<b>"a"' not in page and "é<i>" not in page
+    assert record["sha256"] == {str(path): digest} and digest in text
+    assert f"lagkit\xa0{lk.__version__}" in text
+    assert all(f"<th>{key}</th>" in page for key in report.results["settings"])
+    cells = nbformat.read(folder / "notebooks/5_residence_and_mixing.ipynb", as_version=4).cells
+    (injected,) = [cell for cell in cells if "injected-parameters" in cell.metadata.tags]
+    exec(injected.source, values := {})
+    assert values["path"] == str(path) and list(values["feeds"]) == [name]
+
+    before = files_in(folder)
+    with pytest.raises(SystemExit, match="2"):
+        main(["report", "missing.csv", "-o", str(folder)])
+    message = capsys.readouterr().err.split("Error: ")[1]
+    assert "step 1 of" in message and "The tracks (1_data.ipynb)" in message
+    assert "no file or folder 'missing.csv'" in message and "Traceback" not in message
+    assert files_in(folder) == before
+
+
+def test_each_notebook_starts_afresh_and_each_failure_has_a_cause(tmp_path):
+    with start_kernel() as kernel:
+        done = kernel.run(notebook(tmp_path / "a.ipynb", "left = 1; print(lag)"), {"lag": 5})
+        assert done.cells[-1].outputs[0].text == "5\n"
+        with pytest.raises(NotebookError, match="NameError: name 'left'") as caught:
+            kernel.run(notebook(tmp_path / "b.ipynb", "left"), {})
+        assert "NameError" in nbformat.writes(caught.value.notebook)
+        with pytest.raises(NotebookError, match="no cell tagged 'parameters'"):
+            kernel.run(notebook(tmp_path / "c.ipynb", tags=()), {"lag": 5})
+        with pytest.raises(NotebookError, match="lack of memory"):
+            kernel.run(notebook(tmp_path / "d.ipynb", "import os; os._exit(1)"), {})
+
+
+def test_mistakes_are_refused_before_any_work(tmp_path):
+    with pytest.raises(lk.LagkitError, match="Did you mean 'lag'"):
+        write_report(None, tmp_path / "out", lga=5)
+    (tmp_path / "file").touch()
+    with pytest.raises(lk.LagkitError, match="Could not write the report"):
+        write_report(None, tmp_path / "file/out")
+    (tmp_path / "notebooks").mkdir()
+    shutil.copy(FOLDER / "1_data.ipynb", tmp_path / "notebooks")
+    with pytest.raises(lk.LagkitError, match="not from an earlier report"):
+        write_report(None, tmp_path)
+    assert sorted(files_in(tmp_path)) == ["file", "notebooks", "notebooks/1_data.ipynb"]
+
+
+def publish(folder, text, figures, *, listed=(), inputs=()):
+    with _publish.staging(folder) as stage:
+        (stage / "figures").mkdir()
+        for name in ("report.html", *figures):
+            (stage / name).write_text(text)
+        (stage / "results.json").write_text(json.dumps({"report": {"files": [*figures, *listed]}}))
+        _publish.publish(stage, folder, inputs=inputs)
+
+
+def test_only_the_earlier_reports_own_files_are_replaced(tmp_path):
+    folder = tmp_path / "out"
+    publish(folder, "old", ["figures/a.png"], listed=["../data.csv", "figures/../notes.txt"])
+    mine = [tmp_path / "data.csv", folder / "notes.txt", folder / "figures/mine.png"]
+    for file in mine:
+        file.touch()
+    publish(folder, "new", ["figures/b.png"])
+    assert all(file.exists() for file in mine) and not (folder / "figures/a.png").exists()
+    assert (folder / "report.html").read_text() == "new"
+    with pytest.raises(lk.LagkitError, match="is an input"):
+        publish(folder, "newer", [], inputs=[folder / "results.json"])
+
+
+@pytest.mark.parametrize("failing", range(6))
+def test_a_failure_at_any_move_puts_the_earlier_report_back(tmp_path, monkeypatch, failing):
+    publish(tmp_path, "old", ["figures/a.png"])
+    before, moves, replace = files_in(tmp_path), iter(range(99)), Path.replace
+
+    def move(source, target):
+        if next(moves) == failing:
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", move)
+    with pytest.raises(lk.LagkitError, match="Permission denied"):
+        publish(tmp_path, "new", ["figures/b.png"])
+    assert files_in(tmp_path) == before
+
+
+def test_a_note_on_a_figure_goes_with_the_figure():
+    def cells(output, note):
+        outputs = [new_output("display_data", {"text/html": output})]
+        reading = new_markdown_cell(note, metadata={"tags": ["reading"]})
+        return [new_code_cell("secret()", outputs=outputs), reading]
+
+    book = new_notebook(cells=[*cells("<figure></figure>", "Kept."), *cells("<p></p>", "Gone.")])
+    body = section_of(book, "name").body
+    assert "Kept." in body and "Gone." not in body and "secret" not in body

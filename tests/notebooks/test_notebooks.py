@@ -1,0 +1,89 @@
+"""Every notebook, as it is stored and as it runs under plain papermill."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from lagkit.notebooks._copy import FOLDER
+from lagkit.notebooks._report import SECTIONS
+from lagkit.notebooks._sections import markdown
+from lagkit.notebooks._study import _PARAMETERS
+from report_data import HOSTILE, chambers, own_cache  # noqa: F401
+
+import lagkit as lk
+
+NOTEBOOKS = sorted(path.relative_to(FOLDER).as_posix() for path in FOLDER.glob("[!.]*.ipynb"))
+NOTEBOOKS += sorted(path.relative_to(FOLDER).as_posix() for path in FOLDER.glob("[!.]*/*.ipynb"))
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def papermill(name, folder, *parameters):
+    command = [sys.executable, "-m", "papermill", FOLDER / name, "out.ipynb", *parameters]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+def shown(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    return "\n".join(output.get("data", {}).get("text/plain", "") for output in outputs)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_stored_without_outputs_and_with_parameters(name):
+    notebook = read(FOLDER / name)
+    nbformat.validate(notebook)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs or cell.execution_count for cell in code)
+    assert "widgets" not in notebook.metadata
+    (cell,) = [cell for cell in code if "parameters" in cell.metadata.get("tags", ())]
+    rest = "\n".join(other.source for other in code if other is not cell)
+    assert cell.source.startswith("# Parameters.") and "open_study(globals()" in rest
+    for line in ast.parse(cell.source).body:  # each is a setting, or the notebook uses it
+        assert line.targets[0].id in _PARAMETERS or line.targets[0].id in rest
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_links_lead_somewhere_and_formulas_are_understood(name):
+    for cell in read(FOLDER / name).cells:
+        if cell.cell_type == "markdown":
+            for link in re.findall(r"\]\(([^):]+\.ipynb)\)", cell.source):
+                assert ((FOLDER / name).parent / link).is_file()
+            text = re.sub(r"<code.*?</code>", "", markdown(cell.source), flags=re.S)
+            assert "$" not in text and "\\" not in text
+
+
+# tests/app/test_report.py runs the others, on the same data.
+@pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name not in SECTIONS])
+def test_runs_on_the_embedded_tank(name, tmp_path):
+    run = papermill(name, tmp_path)
+    assert run.returncode == 0, run.stderr
+    text = shown(read(tmp_path / "out.ipynb"))
+    assert text.strip()
+    if name == "paper.ipynb":
+        assert "not the authors' data" in text and "4 × 3.8 × 4 mm" in text
+        assert int(re.search(r"^boxes +([\d,]+)", text, re.M)[1].replace(",", "")) > 45_000
+        assert "49,983" in text
+
+
+def test_plain_papermill_obeys_its_parameters(tmp_path):
+    path = chambers(tmp_path / (HOSTILE + "\n.npz"), leak=0.5)
+    # The lag has a line in the parameters cell, and checks has none.
+    given = ["-r", "path", path, "-p", "lag", "1", "-p", "checks", "False", "-p", "box", "20"]
+    run = papermill("4_markov_model.ipynb", tmp_path, *given)
+    assert run.returncode == 0, run.stderr
+    assert "No compartments were found" in shown(read(tmp_path / "out.ipynb"))
+
+    (kept,) = (tmp_path / "cache").iterdir()
+    settings = lk.load(kept).settings
+    assert (settings.lag, settings.checks, settings.box) == (1, False, (20, 20))
+
+
+def test_plain_papermill_refuses_a_misspelt_parameter(tmp_path):
+    run = papermill("1_data.ipynb", tmp_path, "-p", "lga", "5")
+    assert run.returncode != 0
+    assert "There is no parameter 'lga'. Did you mean 'lag'?" in run.stderr
