@@ -4,6 +4,7 @@ from . import datasets as datasets
 from . import feeding as feeding
 from . import flows as flows
 from . import io as io
+from . import moving as moving
 from . import reactors as reactors
 from . import sparse as sparse
 from .analysis import Analysis as Analysis

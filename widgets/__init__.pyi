@@ -6,6 +6,9 @@ from ._charts import spectrum_plot as spectrum_plot
 from ._checks import check_plot as check_plot
 from ._chooser import FileChooser as FileChooser
 from ._colours import compartment_colours as compartment_colours
+from ._comparison import comparison_plot as comparison_plot
+from ._comparison import comparison_view as comparison_view
+from ._comparison import protocols_plot as protocols_plot
 from ._diagram import transition_diagram as transition_diagram
 from ._dye import dye_view as dye_view
 from ._dye import feeds_view as feeds_view
@@ -13,6 +16,11 @@ from ._dye import step_view as step_view
 from ._explorers import DyeExplorer as DyeExplorer
 from ._explorers import FieldExplorer as FieldExplorer
 from ._explorers import SetsExplorer as SetsExplorer
+from ._feeding import circulation_plot as circulation_plot
+from ._feeding import dead_zones_view as dead_zones_view
+from ._feeding import lifelines_plot as lifelines_plot
+from ._feeding import mixing_map_view as mixing_map_view
+from ._feeding import probes_plot as probes_plot
 from ._fields import eigenvector_view as eigenvector_view
 from ._fields import field_view as field_view
 from ._fields import left_out_view as left_out_view
@@ -25,6 +33,10 @@ from ._geometry import Baffles as Baffles
 from ._geometry import Impeller as Impeller
 from ._geometry import Stl as Stl
 from ._network import network_diagram as network_diagram
+from ._moving import levels_plot as levels_plot
+from ._moving import lives_plot as lives_plot
+from ._moving import moving_dye_plot as moving_dye_plot
+from ._moving import moving_view as moving_view
 from ._network import network_mixing_plot as network_mixing_plot
 from ._network import network_view as network_view
 from ._network import ratings_plot as ratings_plot
@@ -38,4 +50,6 @@ from ._sets import compartments_view as compartments_view
 from ._sets import intervals_view as intervals_view
 from ._sets import residence_view as residence_view
 from ._show import show as show
+from ._sparse import graph_spectrum_plot as graph_spectrum_plot
+from ._sparse import track_sets_view as track_sets_view
 from ._tracks import tracks_view as tracks_view

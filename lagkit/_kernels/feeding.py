@@ -17,7 +17,7 @@ def judge_feeds(
 
     A feed's deviation in a box is its `amplitudes` (feeds, r) times the box's `modes`, which are
     stored as (stretches, r, STRETCH), with r a multiple of 4. The boxes come in an order in which
-    any first few stand for all, so counting stops once the middle limit's answer is plain. The
+    any first few stand for all, so counting stops once all three answers are plain. The
     outer two answers allow for the noise of that sample, each to its own side.
     """
     deviation = np.empty(STRETCH, np.float32)
@@ -41,7 +41,7 @@ def judge_feeds(
                 over_wide = np.int32(over_wide + (size > wide))
             seen = min(seen + STRETCH, boxes)
             noise = 3 * np.sqrt(allowed * (1 - allowed) * seen * (1 - seen / boxes))
-            if over_middle > allowed * seen + noise or over_middle < allowed * seen - noise:
+            if over_wide > allowed * seen + noise or over_tight < allowed * seen - noise:
                 break
         most = allowed * seen + 1e-9
         out[i, 0] = over_tight <= most - noise

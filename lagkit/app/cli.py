@@ -11,6 +11,7 @@ import click
 from .._version import __version__
 from ..errors import LagkitError, LagkitWarning
 from ._commands import COMMANDS
+from ._comparing import batch, compare
 from ._options import all_options, reading_options, settings_from
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -82,7 +83,7 @@ def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
     click.echo(f"Wrote {written}, in lagkit's own format.", err=True)
 
 
-for command in COMMANDS:
+for command in (*COMMANDS, compare, batch):
     cli.add_command(command)
 
 

@@ -1,0 +1,75 @@
+"""The commands for several runs: compare and batch."""
+
+from typing import Any
+
+import click
+
+from ._options import all_options, settings_from
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+@click.command()
+@click.argument("runs", metavar="A B [C ...]", nargs=-1, required=True)
+@as_json
+@click.option("-o", "--output", metavar="DIR", help="Write DIR/report.html, which works offline.")
+@click.option("--name", "names", metavar="NAME", multiple=True, help="Once for each run, in order.")
+@click.option(
+    "--align",
+    type=click.Choice(["position", "vessel"]),
+    default="position",
+    help="Match by coordinates (position), or stretch each vessel onto the first.",
+)
+@all_options
+def compare(
+    runs: tuple[str, ...],
+    as_json: bool,
+    output: str | None,
+    names: tuple[str, ...],
+    align: str,
+    **options: Any,
+) -> None:
+    """Put runs beside the first. Each is tracks, or an analysis that was saved."""
+    from .. import comparison
+    from .cli import echo_json
+
+    if output is not None:
+        from ..notebooks._comparison import refuse_foreign, write_comparison
+
+        refuse_foreign(output)  # now, not after the work
+    settings = settings_from(options)
+    result = comparison.compare(*runs, names=names or None, align=align, settings=settings)
+    if as_json:
+        for warning in result.warnings:
+            click.echo(f"Warning: {warning}", err=True)
+        echo_json(result.to_dict())
+    else:
+        click.echo(result)
+    if output is not None:
+        click.echo(f"The report is {write_comparison(result, output, inputs=runs)}", err=as_json)
+
+
+@click.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@as_json
+@click.option("-o", "--output", metavar="DIR", required=True, help="The folder for the results.")
+@click.option("--redo", is_flag=True, help="Analyse again the runs that DIR holds already.")
+@all_options
+def batch(paths: tuple[str, ...], as_json: bool, output: str, redo: bool, **options: Any) -> None:
+    """Analyse each PATH as a run of its own. Repeat the command to resume.
+
+    A run that fails does not stop the others; the exit status is then 1.
+    """
+    from .. import comparison
+    from .cli import echo_json
+
+    result = comparison.batch(
+        paths,
+        output,
+        settings_from(options),
+        redo=redo,
+        on_job=lambda job: click.echo(f"{job.name}: {job.status}. {job.error}".strip(), err=True),
+    )
+    echo_json(result.to_dict()) if as_json else click.echo(result)
+    if result.failed:
+        raise SystemExit(1)

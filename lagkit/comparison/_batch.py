@@ -1,0 +1,214 @@
+"""Many runs, one after another. A failure does not stop the rest, and a second call resumes."""
+
+import glob
+import json
+import math
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._display import Summary, counted, to_frame
+from .._files import PathLike, atomic, write_text
+from .._frozen import Result
+from .._version import __version__
+from ..analysis import Settings, analyze
+from ..analysis._json import plain
+from ..errors import LagkitError, LagkitWarning
+from ..export._sheets import write_csv
+from ..store import save
+from ..store._files import input_files
+from ..units import Units
+
+TABLE = "batch.csv"
+
+
+class Job(NamedTuple):
+    """One run. `status` is "done", "reused" or "failed"; `results` is `Analysis.to_dict()`."""
+
+    name: str
+    path: str
+    status: str
+    results: dict[str, Any]
+    error: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(Result):
+    """What became of each run, in the order given."""
+
+    jobs: tuple[Job, ...]
+    folder: Path
+
+    @property
+    def failed(self) -> tuple[Job, ...]:
+        """The runs that gave no analysis."""
+        return tuple(job for job in self.jobs if job.error)
+
+    @property
+    def saved(self) -> dict[str, Path]:
+        """By name, the files of the analyses, as `lk.load` and `lk.compare` take them."""
+        return {job.name: self.folder / f"{job.name}.lagkit" for job in self.jobs if not job.error}
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a run, as in batch.csv."""
+        return to_frame(self._columns())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``lagkit batch --json`` prints."""
+        return {"folder": str(self.folder), "runs": [job._asdict() for job in self.jobs]}
+
+    def _columns(self) -> dict[str, Any]:
+        results = [job.results for job in self.jobs]
+        scales = [Units(time=found.get("time_unit")).time_scale() for found in results]
+
+        def times(values: Iterable[Any]) -> Any:
+            return np.array(list(values), float) * [factor for factor, _ in scales]
+
+        feeds = dict.fromkeys(feed for found in results for feed in found.get("mixing", ()))
+        return {
+            "run": [job.name for job in self.jobs],
+            "status": [job.status for job in self.jobs],
+            "compartments": np.array([len(r["compartments"]) if r else math.nan for r in results]),
+            "unit": [unit * bool(r) for r, (_, unit) in zip(results, scales, strict=True)],
+            "relaxation time": times(found.get("relaxation_time") for found in results),
+            **{
+                f"mixing time: {feed}": times(
+                    found.get("mixing", {}).get(feed, {}).get("time") for found in results
+                )
+                for feed in feeds
+            },
+            "warnings": [" ".join(found.get("warnings", ())) for found in results],
+            "error": [job.error for job in self.jobs],
+            "path": [job.path for job in self.jobs],
+        }
+
+    def _summary(self) -> Summary:
+        table = self._columns()
+        table["warnings"] = [str(len(job.results.get("warnings", "")) or "") for job in self.jobs]
+        del table["error"], table["path"]
+        title = f"Batch of {counted(len(self.jobs), 'run')}, {len(self.failed) or 'none'} failed"
+        errors = [f"{job.name} failed: {job.error}" for job in self.failed]
+        return Summary(title, {"results in": str(self.folder)}, {"": table}, errors)
+
+
+def batch(
+    paths: PathLike | Sequence[PathLike],
+    folder: PathLike,
+    settings: Settings | None = None,
+    /,
+    *,
+    redo: bool = False,
+    on_job: Callable[[Job], object] = lambda job: None,
+    **given: Any,
+) -> Batch:
+    """Analyse each path with the same settings, into NAME.lagkit, NAME.json and batch.csv.
+
+    A run that is in `folder` already is reused, unless its files, the settings or lagkit's version
+    have changed. One that failed is tried again.
+
+    Parameters
+    ----------
+    paths : a file or folder for each run. A glob stands for one run for each match.
+    settings, **given : see `Settings`.
+    redo : analyse every run afresh.
+    on_job : is told of each run as it ends.
+    """
+    settings = (settings or Settings()).replace(**given)
+    target = Path(folder).expanduser().absolute()
+    runs = _expanded([paths] if isinstance(paths, str | os.PathLike) else list(paths), target)
+    jobs: list[Job] = []
+    for path in runs:
+        jobs.append(_run(path, _name(path, target), target, settings, redo, runs))
+        with atomic(target / TABLE, inputs=runs) as scratch:
+            write_csv(Batch(tuple(jobs), target)._columns(), scratch)
+        on_job(jobs[-1])
+    return Batch(tuple(jobs), target)
+
+
+def _expanded(paths: Sequence[Any], folder: Path) -> list[Path]:
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise LagkitError("A batch is made of files or folders. Give at least one path.")
+    found: list[Path] = []
+    for given in paths:
+        text = os.path.expanduser(given)  # noqa: PTH111  (Path's raises on an unknown user)
+        matches = [] if os.path.lexists(text) else glob.glob(text, recursive=True)  # noqa: PTH207
+        found += [Path(os.path.abspath(m)) for m in sorted(matches) or [text]]  # noqa: PTH100
+    # "runs/*" also matches the results, once they lie among the runs.
+    found = [path for path in dict.fromkeys(found) if path != folder]
+    if not found or any(path.parent == folder or path in folder.parents for path in found):
+        raise LagkitError(
+            f"The results in {folder} would lie among the data. Choose another folder."
+        )
+    with suppress(OSError), (folder / TABLE).open("rb") as table:
+        if b'"run","status"' not in table.readline(100):
+            raise LagkitError(f"{folder / TABLE} is not from a batch. Choose another folder.")
+    return found
+
+
+def _name(path: Path, folder: Path) -> str:
+    """The path's stem, numbered if that is another run's or a file of the user's."""
+    stem = re.sub(r"[^\w.+ -]", "_", path.name if path.is_dir() else path.stem)[:60] or "run"
+    for name in (stem + f"-{n}" * (n > 1) for n in count(1)):
+        taken = any(os.path.lexists(folder / f"{name}{end}") for end in (".json", ".lagkit"))
+        if not taken or _record(folder, name).get("batch", {}).get("path") == str(path):
+            return name
+    raise AssertionError
+
+
+def _record(folder: Path, name: str) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        found = json.loads((folder / f"{name}.json").read_bytes())
+        if isinstance(found, dict) and isinstance(found.get("batch"), dict):
+            return found
+    return {}
+
+
+def _stamps(path: Path, more: Iterable[str] = ()) -> dict[str, list[int]]:
+    """The size and the time of change of `path`, of all that it holds, and of `more` files."""
+    stamps = {}
+    for file in (path, *(path.rglob("*") if os.path.isdir(path) else ()), *map(Path, more)):  # noqa: PTH112
+        with suppress(OSError):
+            if file.is_file():
+                stamps[str(file.absolute())] = [file.stat().st_size, file.stat().st_mtime_ns]
+    return stamps
+
+
+def _run(
+    path: Path, name: str, folder: Path, settings: Settings, redo: bool, inputs: list[Path]
+) -> Job:
+    wanted = {"path": str(path), "settings": plain(settings.to_dict()), "version": __version__}
+    file, earlier = folder / f"{name}.lagkit", _record(folder, name)
+    kept = earlier.pop("batch", {})
+    fresh = {**wanted, "files": _stamps(path, kept.get("files", ())), "saved": _stamps(file)}
+    if kept == fresh and not redo:
+        return Job(name, str(path), "reused", earlier)
+
+    def write(results: dict[str, Any], **state: Any) -> None:
+        text = json.dumps({**results, "batch": {**wanted, **state}}, indent=1, allow_nan=False)
+        write_text(folder / f"{name}.json", text, inputs=inputs)
+
+    write({}, error="Not finished.")  # claims the name, should this process be killed
+    if kept:
+        file.unlink(missing_ok=True)  # an old analysis must not pass for the new one
+    before = _stamps(path)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LagkitWarning)  # they are in the results
+            result = analyze(str(path), settings)
+        results = result.to_dict()
+        save(result, file, inputs=inputs)
+    except Exception as error:  # whatever one run does, the others go on
+        text = str(error) if isinstance(error, LagkitError) else f"{type(error).__name__}: {error}"
+        text = text.encode(errors="replace").decode()
+        write({}, error=text)
+        return Job(name, str(path), "failed", {}, text)
+    write(results, files=_stamps(path, input_files(result)) | before, saved=_stamps(file))
+    return Job(name, str(path), "done", results)

@@ -1,0 +1,166 @@
+"""From analyses, tracks or paths to a `Comparison`."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._display import percent
+from ..analysis import Analysis, Settings, analyze
+from ..errors import LagkitError, one_of
+from ..io._container import HEADER, open_file
+from ..store import load
+from ..tracks import Tracks
+from . import _measures
+from ._frames import ALIGNMENTS, Frame, Match, matched, overlap_of
+from ._result import Comparison
+
+
+def compare(
+    *runs: Any,
+    names: Sequence[str] | None = None,
+    align: str = "position",
+    settings: Settings | None = None,
+    **given: Any,
+) -> Comparison:
+    """Put runs side by side, even on different grids and in different units.
+
+    The first is the reference. Its feeds are tried in the others too, except where both runs were
+    given a feed of that name.
+
+    Parameters
+    ----------
+    runs : analyses, tracks, or paths of tracks or of saved analyses; or a mapping of them by name.
+    align : "position" if the runs share their coordinates. "vessel" stretches each vessel onto the
+        first, upright: for another origin, another vertical axis or another scale.
+    settings, **given : for the runs that are not yet analysed; see `Settings`.
+
+    Examples
+    --------
+    >>> compare({"CFD": result, "PTV": "measured.csv"}, rpm=252).mixing["top"]  # doctest: +SKIP
+    """
+    one_of(align, "alignment", ALIGNMENTS)
+    settings = (settings or Settings()).replace(**given)
+    sources = _by_name(runs, names)
+    results, notes = {}, []
+    for name, source in sources.items():
+        try:
+            results[name], fresh = _analysed(source, settings)
+        except LagkitError as error:
+            raise LagkitError(f"In the run {name!r}: {error}") from error
+        if not fresh and settings.to_dict() != Settings().to_dict():
+            notes.append(f"{name!r} was analysed before, and keeps its own settings.")
+
+    first, reference = next(iter(results.items()))
+    own = tuple(Match(name, name, 1.0) for name in reference.sets.names)
+    laid, overlaps, warnings = {}, {}, []
+    for name, result in results.items():
+        frame, matches = Frame.between(reference.operator, result.operator, align, name), own
+        if name != first:
+            overlaps[name], common = overlap_of(reference.sets, result.sets, frame)
+            matches = matched(reference.sets, result.sets, overlaps[name])
+            warnings += _misfits(name, result, first, reference, frame, common)
+        laid[name] = _measures.Run(result, frame, matches)
+    warnings += [f"{name}: {text}" for name, result in results.items() for text in result.warnings]
+    every = list(laid.values())
+    times = [_measures.mixing(name, run, reference, notes) for name, run in laid.items()]
+    return Comparison(
+        runs=results,
+        matches={name: laid[name].matches for name in overlaps},
+        overlaps=overlaps,
+        relaxation=_measures.relaxation(every),
+        mixing={feed: _measures.measure([t[feed] for t in times]) for feed in reference.mixing},
+        volumes=_measures.volumes(every),
+        residence=_measures.residence(every),
+        flows=_measures.flows(every),
+        eigenvalues=_measures.eigenvalues(every),
+        frames={name: run.frame for name, run in laid.items()},
+        warnings=tuple(warnings),
+        notes=tuple(notes),
+    )
+
+
+def _by_name(runs: Sequence[Any], names: Sequence[str] | None) -> dict[str, Any]:
+    if len(runs) == 1 and isinstance(runs[0], Mapping):
+        runs, names = list(runs[0].values()), names or list(runs[0])
+    elif len(runs) == 1 and isinstance(runs[0], list | tuple):
+        runs = runs[0]
+    if len(runs) < 2:
+        raise LagkitError("A comparison needs at least two runs. Give their analyses or paths.")
+    if names is None:
+        names = _default_names(runs)
+    texts = [names] if isinstance(names, str) else [str(name) for name in names]
+    if len(texts) != len(runs) or len(set(texts) - {""}) != len(runs):
+        raise LagkitError(f"Give {len(runs)} different names, one for each run.")
+    return dict(zip(texts, runs, strict=True))
+
+
+def _default_names(runs: Sequence[Any]) -> list[str]:
+    """The files' stems, with as much more of their paths as tells them apart; or A, B, ..."""
+    letters = [chr(ord("A") + i) if i < 26 else str(i + 1) for i in range(len(runs))]
+    paths = [Path(run).absolute() if isinstance(run, str | os.PathLike) else None for run in runs]
+    for spell in (lambda p: p.stem, lambda p: p.name, lambda p: f"{p.parent.name}/{p.stem}"):
+        names = [spell(p) if p else letter for p, letter in zip(paths, letters, strict=True)]
+        if max(Counter(names).values()) == 1 and all(names):
+            return names
+    return [f"{p.stem} {letter}" if p else letter for p, letter in zip(paths, letters, strict=True)]
+
+
+def _analysed(source: Any, settings: Settings) -> tuple[Analysis, bool]:
+    """The analysis, and whether it was made here."""
+    if isinstance(source, str | os.PathLike) and _is_saved(Path(source).expanduser()):
+        source = load(source)
+    if isinstance(source, Analysis):
+        return source, False
+    if hasattr(source, "_summary") and not isinstance(source, Tracks):
+        raise LagkitError(
+            f"This {type(source).__name__} is no analysis on boxes. Give the result of lk.analyze, "
+            "tracks or a path."
+        )
+    result = analyze(source, settings)
+    if not isinstance(result, Analysis):
+        raise LagkitError("Only analyses on boxes can be compared. Use method='invariant'.")
+    return result, True
+
+
+def _is_saved(path: Path) -> bool:
+    """Whether `path` is a file of `lk.save` that holds something other than tracks."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            if HEADER not in file:
+                return False
+    except (OSError, ValueError):
+        return False
+    with open_file(path) as saved:
+        return bool(saved.header["kind"] != "tracks")
+
+
+def _misfits(
+    name: str, result: Analysis, first: str, reference: Analysis, frame: Frame, common: float
+) -> list[str]:
+    remedy = (
+        "If their origins, axes or sizes differ, use align='vessel' (--align vessel); and check "
+        "their units."
+    )
+    if not common:
+        raise LagkitError(f"{name!r} and {first!r} have no liquid in common. {remedy}")
+    found = []
+    if common < 0.75:
+        found.append(
+            f"{name!r} and {first!r} have only {percent(common)} of their liquid in common, and "
+            f"the overlaps are for that part. {remedy}"
+        )
+    lag = result.lag * frame.time
+    if abs(lag / reference.lag - 1) > 0.1:
+        show = reference.units.show_time
+        found.append(
+            f"The lag is {show(lag)} in {name!r}, but {show(reference.lag)} in {first!r}. Flow "
+            "rates, residence times and eigenvalues depend on it: to compare those, give one lag= "
+            "(--lag) to both."
+        )
+    if result.sets.kind != reference.sets.kind:
+        found.append(f"The sets of {name!r} and {first!r} were found by different methods.")
+    return found

@@ -1,0 +1,158 @@
+"""Stirring protocols: sequences of operators, compared by their mixing times."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._display import Summary, percent, to_frame
+from .._frozen import Array, Result
+from .._linalg.products import submatrix
+from ..analysis import Analysis
+from ..errors import LagkitError
+from ..grid import positions_in
+from ..mixing import mixing_time
+from ..transfer import Operator, OperatorFamily
+from ..units import Units
+from ._frames import unit_factor
+
+_MOST_LEFT_OUT = 0.1  # of the tracers, in boxes that another stage of the protocol lacks
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Protocols(Result):
+    """How one feed mixes under each protocol. Times are in the first one's unit.
+
+    Attributes
+    ----------
+    steps, times : by protocol; infinite if it never mixes, and NaN if not within the limit.
+    curves : by protocol, the time and the share of the boxes that are mixed after each step.
+    """
+
+    steps: Mapping[str, float]
+    times: Mapping[str, float]
+    curves: Mapping[str, tuple[Array, Array]]
+    share: float
+    units: Units
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ranking(self) -> tuple[str, ...]:
+        """The protocols, from the quickest to those that did not mix."""
+        return tuple(sorted(self.times, key=lambda n: (math.isnan(self.times[n]), self.times[n])))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a protocol, in order of `ranking`."""
+        return to_frame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        factor, unit = self.units.time_scale()
+        return {
+            "protocol": self.ranking,
+            "steps": [self.steps[name] for name in self.ranking],
+            f"mixing time [{unit}]": [self.times[name] * factor for name in self.ranking],
+        }
+
+    def _summary(self) -> Summary:
+        return Summary("Stirring protocols", tables={"": self._columns()}, notes=self.notes)
+
+
+def compare_protocols(
+    protocols: Mapping[str, Any],
+    feed: Any,
+    *,
+    tolerance: float = 0.05,
+    share: float = 0.95,
+    max_steps: int = 5000,
+) -> Protocols:
+    """The mixing time of `feed` under each protocol. See `mixing_time` for the options.
+
+    Parameters
+    ----------
+    protocols : by name, the stages that are applied in turn, over and over: operators, families or
+        analyses on one grid. Each lasts its own lag, so ``[fast] * 5 + [slow]`` is a protocol.
+        The flow is taken to change at once between stages.
+    """
+    if not isinstance(protocols, Mapping) or not protocols:
+        raise LagkitError("Give the protocols by name, such as {'pulsed': [fast, fast, slow]}.")
+    stages = {str(name): _stages(given, str(name)) for name, given in protocols.items()}
+    units = next(iter(stages.values()))[0][0].units
+    steps, times, curves, notes = {}, {}, {}, []
+    for name, own in stages.items():
+        if any(unit_factor(op.units, units, "length", name) != 1 for op, _ in own):
+            raise LagkitError(f"The protocol {name!r} has another unit of length. Use one for all.")
+        lasting = [step * unit_factor(op.units, units, "time", name) for op, step in own]
+        family = _family([op for op, _ in own], name, notes)
+        found = mixing_time(family, feed, tolerance=tolerance, share=share, max_steps=max_steps)
+        clock = np.append(0, np.cumsum(np.resize(lasting, len(found.curve) - 1)))
+        steps[name], curves[name] = found.steps, (clock, found.curve)
+        times[name] = float(clock[int(found.steps)]) if found.mixed else found.steps
+    return Protocols(steps, times, curves, share, units, tuple(notes))
+
+
+def _stages(given: Any, name: str) -> list[tuple[Operator, float]]:
+    """Each operator, and the time that it stands for."""
+    if isinstance(given, Analysis):
+        return [(given.operator, given.step_time)]
+    if isinstance(given, Operator):
+        given._require_square("repeated steps")
+        return [(given, given.lag)]
+    if not isinstance(given, list | tuple | OperatorFamily) or not len(given):
+        raise LagkitError(
+            f"The protocol {name!r} is no sequence of operators. Give a list of them."
+        )
+    return [stage for part in given for stage in _stages(part, name)]
+
+
+def _family(stages: Sequence[Operator], name: str, notes: list[str]) -> OperatorFamily:
+    """The stages on the boxes that all of them have, with their mean as the pooled operator."""
+    distinct, first = list(dict.fromkeys(stages)), stages[0]
+    if any(stage.grid != first.grid for stage in distinct):
+        raise LagkitError(
+            f"The stages of the protocol {name!r} lie on different grids. Estimate all of them on "
+            "one BoxGrid."
+        )
+    if any(stage.kind == "open" for stage in distinct):
+        raise LagkitError(f"A stage of the protocol {name!r} is open. Give closed operators.")
+    cells = reduce(np.intersect1d, [stage.cells for stage in distinct])
+    lost = max(s.occupancy[~np.isin(s.cells, cells)].sum() / s.occupancy.sum() for s in distinct)
+    lost = max(lost, *(s.diagnostics.pairs_dropped / max(s.diagnostics.pairs, 1) for s in distinct))
+    if lost > _MOST_LEFT_OUT:
+        raise LagkitError(
+            f"In the protocol {name!r}, {percent(lost)} of a stage's tracers lie in boxes that not "
+            "every stage has. Use larger boxes, or kind='paper' if a stage alone does not connect "
+            "the vessel."
+        )
+    if lost > 1e-3:
+        notes.append(
+            f"{name!r} uses the boxes that all its stages have. That leaves out {percent(lost)} of "
+            "the tracers, and dye that would follow them goes with the rest."
+        )
+    members = {stage: _on(stage, cells) for stage in distinct}
+    mean = sum(stages.count(s) / len(stages) * member.matrix for s, member in members.items())
+    pooled = Operator.from_matrix(mean, lag=first.lag, grid=first.grid, cells=cells)
+    pooled = replace(pooled, units=first.units, vessel=first.vessel)
+    zeros = np.zeros(len(stages))
+    return OperatorFamily(tuple(members[stage] for stage in stages), pooled, zeros, zeros)
+
+
+def _on(stage: Operator, cells: Array) -> Operator:
+    if stage.kind == "closed" and len(cells) == len(stage):
+        return stage
+    rows = positions_in(stage.cells, cells)
+    weights, sums = submatrix(stage.weights, rows, rows)
+    # Dye with nowhere left to go stays where it is.
+    weights = sp.csr_array(weights + sp.diags_array(sums == 0, dtype=weights.dtype))
+    return replace(
+        stage,
+        weights=weights,
+        scale=1 / np.where(sums > 0, sums, 1),
+        cells=cells,
+        end_cells=cells,
+        occupancy=stage.occupancy[rows],
+        kind="closed",
+    )
