@@ -3,7 +3,8 @@
     python benchmarks/report.py [PATH] [settings]    `lagkit report`, against `lagkit analyze`
     python benchmarks/report.py --notebooks [NAME ...]    plain papermill, on the embedded tank
 
-Every run starts with an empty cache. Memory is that of all its processes together.
+Every run starts with an empty cache, unless LAGKIT_CACHE names one. Memory is that of all its
+processes together.
 """
 
 import os
@@ -25,7 +26,7 @@ def measure(name, arguments, cwd=None):
         process = psutil.Popen(
             [sys.executable, "-m", *map(str, arguments)],
             cwd=cwd,
-            env=os.environ | {"LAGKIT_CACHE": cache},
+            env={"LAGKIT_CACHE": cache, **os.environ},
             stdout=subprocess.DEVNULL,
             stderr=log,
         )

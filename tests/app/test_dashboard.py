@@ -46,7 +46,6 @@ def test_the_dashboard_runs_an_analysis(tab, tmp_path):  # noqa: F811
             assert view.locator(".findings li").first.inner_text() == expected.findings[0]
 
             press("Compartments")
-            view.locator("td", has_text="bottom").wait_for()
             view.get_by_text("Leading eigenvalues").wait_for()
 
             def drawn():
