@@ -3,6 +3,8 @@
 import queue
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,8 @@ from ._display import Summary
 from ._frozen import Array, Result
 from ._kernels.counting import count_rows, group_by_cell, tally
 from ._linalg.products import balanced_spans, sorted_csr
-from ._machine import in_threads, progress, require_memory, spans, threads
+from ._machine import in_threads, memory, progress, require_memory, spans, threads
+from ._workers import slots, spread, using
 from .errors import LagkitError, one_of, positive, whole
 from .grid import BoxGrid, Partition
 from .regions import Region, as_region
@@ -21,6 +24,7 @@ from .units import Quantity, Units
 from .vessel import Vessel
 
 _HELD = 4_000_000  # pairs gathered before they are counted, at the least
+_BYTES_AN_ENTRY = 45  # of the counts, the operator and the copies that its solvers make
 _POINTS_A_JOB = 20_000_000  # stencil points between looks at the keyboard and the progress bar
 
 Batches = Iterable[tuple[Array, Array]]
@@ -167,6 +171,7 @@ def count_transitions(
     diffusion: Diffusion | Quantity | None = None,
     starts: str | int = "adjacent",
     interval: int | None = None,
+    client: Any = None,
 ) -> Counts:
     """Count the moves of tracks between cells. Where no pairs exist, the counts are zero.
 
@@ -177,6 +182,8 @@ def count_transitions(
     starts : "adjacent" intervals from the first frame on, "every" frame as a start, or a number n
         for every n-th frame.
     interval : count only this one of the adjacent intervals, numbered from 0.
+    client : a Dask client. Its workers read and count a stream from `open_tracks`, each some of
+        the intervals. Tracks in memory are counted here, which is faster than sending them.
     """
     units, clock = tracks.units, tracks.clock
     if grid.dim != tracks.vessel.dim:
@@ -186,20 +193,21 @@ def count_transitions(
         )
     require_frames(tracks)
     asked = positive(units.convert(lag, "time", "lag"), "lag")
-    batches = tracks.pairs(
-        asked,
-        stride=stride_of(starts, clock.step) if interval is None else None,
-        interval=None if interval is None else whole(interval, "interval", least=0),
-        period=getattr(grid, "period", None),
-    )
-    counts = count_pairs(
-        ((batch.start, batch.end) for batch in batches),
-        grid,
-        lag=clock.lag_for(asked),
-        diffusion=resolve_diffusion(diffusion, units),
-        units=units,
-        vessel=tracks.vessel,
-    )
+    stride = stride_of(starts, clock.step) if interval is None else None
+    only = None if interval is None else whole(interval, "interval", least=0)
+    lag, ball, vessel = clock.lag_for(asked), resolve_diffusion(diffusion, units), tracks.vessel
+
+    def count(grid: Partition, part: PairSource) -> Counts:
+        period = getattr(grid, "period", None)
+        batches = part.pairs(asked, stride=stride, interval=only, period=period)
+        moves = ((batch.start, batch.end) for batch in batches)
+        return count_pairs(moves, grid, lag=lag, diffusion=ball, units=units, vessel=vessel)
+
+    with using(client):
+        if hasattr(tracks, "_divided") and slots():
+            counts = reduce(add, spread(count, grid, tracks._divided(4 * slots())))
+        else:
+            counts = count(grid, tracks)
     notes, warnings = clock.remarks(asked, units)
     return replace(counts, notes=notes, warnings=warnings)
 
@@ -247,8 +255,8 @@ def count_map(
         if not len(cells):
             raise LagkitError("The region holds no box's centre. Enlarge it, or move it.")
     require_memory(100 * per_axis**grid.dim, "The points of one box", "Use fewer points.")
-    inside = np.indices((per_axis,) * grid.dim).reshape(grid.dim, -1).T
-    inside = ((inside + 0.5) / per_axis - 0.5) * grid.size
+    lattice = np.indices((per_axis,) * grid.dim).reshape(grid.dim, -1).T
+    inside = ((lattice + 0.5) / per_axis - 0.5) * grid.size
 
     def batches() -> Iterator[tuple[Array, Array]]:
         for low, high in spans(len(cells), max(1, 500_000 // len(inside))):
@@ -354,7 +362,7 @@ def _fill(
     kind = np.result_type(np.float32, *(end.dtype for end in ends))
     grouped, cursor = np.empty((offsets[-1], len(axes)), kind), offsets[:-1].copy()
     for part, end in zip(cells, ends, strict=True):
-        args = part, np.require(end, kind, "CW"), cursor, grouped
+        args = part, np.require(end, kind, ["C", "W"]), cursor, grouped
         in_threads(lambda span: group_by_cell(*args, *span), balanced_spans(offsets))  # noqa: B023
 
     count_type = _count_type(int(starts.max()) * points)
@@ -382,6 +390,14 @@ def _fill(
         return pieces
 
     work = int(offsets[-1]) * (points + 10)
+    if work * _BYTES_AN_ENTRY > memory():  # it might not fit: some rows tell how full they get
+        sample = np.searchsorted(offsets, np.linspace(0, offsets[-1] - 1, 200), "right") - 1
+        for row in np.unique(sample).tolist():
+            rows((row, row + 1))
+        entries = np.mean(lengths[sample] / starts[sample]) * offsets[-1]
+        what = f"An operator with about {entries:.2g} entries"
+        require_memory(entries * _BYTES_AN_ENTRY, what, "Use larger boxes or less diffusion.")
+        left[:] = 0
     jobs = threads() * (1 + work // _POINTS_A_JOB) if work > 1e6 else 1
     pieces = [p for job in in_threads(rows, balanced_spans(offsets, pieces=jobs)) for p in job]
     indptr = np.concatenate([[0], np.cumsum(lengths)])

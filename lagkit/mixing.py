@@ -132,8 +132,8 @@ def mixing_time(
     Parameters
     ----------
     operator : one matrix, or a family whose intervals repeat once they run out.
-    feed : a region, a point, or the amount in each box (n,). A region's amount is spread evenly over
-        the boxes whose centre it holds; one smaller than a box takes the box that it lies in.
+    feed : a region, a point, or the amount in each box (n,). A region's amount is spread evenly
+        over the boxes whose centre it holds; one smaller than a box takes the box it lies in.
     """
     options: dict[str, Any] = {"tolerance": tolerance, "share": share, "max_steps": max_steps}
     return mixing_times(operator, {"": feed}, **options)[""]
@@ -207,7 +207,7 @@ def mixed_shares(
 
 
 def stepping(operator: Dynamics, amounts: Array) -> Iterator[Array]:
-    """Yield `amounts` (n, up to 32) at steps 0, 1, ..., padded with columns, in two buffers by turns."""
+    """Yield `amounts` (n, up to 32) at steps 0, 1, ..., padded, in two buffers by turns."""
     now, later = (aligned(len(amounts), padded_width(amounts.shape[1])) for _ in range(2))
     now[:, : amounts.shape[1]] = amounts
     for member in cycle(operator.operators if isinstance(operator, OperatorFamily) else [operator]):

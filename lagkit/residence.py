@@ -49,7 +49,7 @@ class ResidenceTimes(Result):
         return self.mean_steps * self.lag
 
     def histogram(self, compartment: int | str, *, bins: Any = 30) -> tuple[Array, Array]:
-        """Boxes in each bin, and the bins' edges in the data's unit of time, for one compartment."""
+        """Boxes in each bin, and the edges in the data's unit of time, for one compartment."""
         times = self.time[self.sets.mask(compartment)]
         if not np.isfinite(times).all():
             raise LagkitError(

@@ -261,7 +261,7 @@ def require_vectors(spectrum: _Leading, k: Any) -> int:
 
 
 def _smooth(operator: Operator) -> Array:
-    """Long waves across the boxes, (n, 16): the slow modes resemble them, so solvers start there."""
+    """Long waves across the boxes, (n, 16): slow modes resemble them, so solvers start there."""
     centres = operator.centres
     extent = np.ptp(centres, axis=0)
     phases = np.pi * (centres - centres.min(0)) / np.where(extent > 0, extent, 1)

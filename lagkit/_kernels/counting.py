@@ -103,7 +103,7 @@ def count_rows(pairs: Any, stencil: Any, scratch: Any, out: Any, row: int, stop:
             if bits:
                 marks[word] = 0
             while bits:
-                group = (word << 6) + np.int64(trailing_zeros(bits))
+                group = (word << 6) + np.int64(trailing_zeros(bits))  # type: ignore[call-arg]
                 bits &= bits - np.uint64(1)
                 for column in range(np.uint64(group), np.uint64(group + 8)):
                     columns[np.uint64(written)], values[np.uint64(written)] = column, sums[column]

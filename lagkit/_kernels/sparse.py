@@ -100,7 +100,7 @@ def multiply(
     starts, stops, columns, values, scale = rows
     a, b, c = mix[0], mix[1], mix[2]
     for i in range(np.uint64(low), np.uint64(high)):
-        sums = _row_sum(columns, values, starts[i], stops[i], x, lanes)
+        sums: Any = _row_sum(columns, values, starts[i], stops[i], x, lanes)  # type: ignore[call-arg]
         factor = out.dtype.type(a * scale[i])
         if b == 0 and c == 0:
             for k in range(len(lanes)):

@@ -9,13 +9,14 @@ import scipy.linalg
 import scipy.sparse.linalg as spla
 
 from .._frozen import Array
-from .._machine import progress, serial_blas
+from .._machine import in_threads, progress, require_memory, serial_blas, spans
 from ..errors import ConvergenceError
 from .products import Product, aligned
 
 DENSE = 400  # rows up to which LAPACK on the dense matrix is the quickest
 LARGE = 1_000_000  # entries from which time matters more than the last digits
 MOST_PRODUCTS = 20_000
+_STRETCH = 4096  # rows
 
 Step = Callable[[Array, Array, Any, Array], Array]  # the signature of Product.into
 
@@ -41,6 +42,7 @@ def largest_symmetric(
     floor : a lower bound of the spectrum.
     """
     size = len(start)
+    require_memory(100.0 * size * count, f"{count:,} vectors on {size:,} boxes", "Ask for fewer.")
     if size <= max(DENSE, 4 * count):
         values, vectors = np.linalg.eigh(_apply(stepper(np.float64), np.eye(size), np.float64))
         return values[: -count - 1 : -1], vectors[:, : -count - 1 : -1]
@@ -57,19 +59,20 @@ def largest_symmetric(
             values, block, residuals = _rayleigh_ritz(step, block, kind, count)
             products += degree + 1
             bar.update(degree + 1)
-            spread = max(1 - values[count - 1], 1 - values[min(count + 3, width - 1)])
-            tolerance = max(3e-3 * spread if entries > LARGE else 1e-7 * spread, 1e-12)
-            if residuals.max() <= tolerance:
-                return values[:count], np.array(block[:, :count], float)
-            if kind is np.float32 and tolerance < 2e-6:  # below what single precision resolves
+            spread = 1 - values[min(count + 3, width - 1)]
+            # The first vectors make the sets, where a small error moves boxes across the cut.
+            loosest = spread * (3e-3 if entries > LARGE else 1e-7)
+            tolerances = loosest * np.geomspace(0.01, 1, count)
+            if kind is np.float32 and loosest < 1e-5:  # more than single precision resolves
                 kind = np.float64
                 step = stepper(kind)
-            cut = float(np.clip(values[-1], floor + 0.1, values[count - 1] - 1e-3 * spread))
-            cut = max(cut, floor + 1e-3)
-            needed = math.log(3 * residuals.max() / tolerance) / _growth(
-                values[count - 1], floor, cut
-            )
-            safe = (10 if kind is np.float32 else 16) / _growth(1.0, floor, cut)
+            tolerances = tolerances.clip(1.5e-6 if kind is np.float32 else 1e-12)
+            if (residuals <= tolerances).all():
+                return values[:count], np.array(block[:, :count], float)
+            cut = max(min(values[-1], values[count - 1] - 1e-3 * spread), floor + 1e-3)
+            growths = np.array([_growth(value, floor, cut) for value in values[:count]])
+            needed = (np.log(1.5 * residuals.clip(1e-300) / tolerances) / growths).max()
+            safe = (11 if kind is np.float32 else 16) / _growth(1.0, floor, cut)
             degree = max(2, math.ceil(min(needed, safe, 2 * degree + 10, 1000)))
     raise ConvergenceError(
         f"The eigenvalue solver did not converge in {products:,} products. {_REMEDY}"
@@ -104,7 +107,9 @@ def _filtered(step: Step, block: Array, kind: Any, degree: int, floor: float, cu
     centre, half = (cut + floor) / 2, (cut - floor) / 2
     panels = []
     for older in _panels(block, kind):
-        newer = step(aligned(*older.shape, kind), older, (1 / half, -centre / half, 0), older)
+        newer = step(
+            aligned(len(older), older.shape[1], kind), older, (1 / half, -centre / half, 0), older
+        )
         for _ in range(degree - 1):
             older, newer = newer, step(older, newer, (2 / half, -2 * centre / half, -1), newer)
         panels.append(newer)
@@ -113,29 +118,43 @@ def _filtered(step: Step, block: Array, kind: Any, degree: int, floor: float, cu
 
 def _rayleigh_ritz(step: Step, block: Array, kind: Any, count: int) -> tuple[Array, Array, Array]:
     """Ritz values in descending order, their vectors, and the first `count` residual norms."""
-    basis = np.asarray(block, float)
-    gram = basis.T @ basis
+    gram = _inner(block, block)
     norms = np.sqrt(gram.diagonal())
-    if np.linalg.cond(gram / np.outer(norms, norms)) > (1e3 if kind is np.float32 else 1e2):
-        block = _orthonormal(basis, gram).astype(kind, copy=False)
-        basis = np.asarray(block, float)
-        gram = basis.T @ basis
+    unit = gram / np.outer(norms, norms)
+    if (condition := np.linalg.cond(unit)) > 1e13:
+        block = np.ascontiguousarray(scipy.linalg.qr(block.astype(float), mode="economic")[0], kind)
+    elif condition > 100:
+        block = _times(block, np.linalg.inv(np.linalg.cholesky(unit)).T / norms[:, None])
+    if condition > 100:
+        gram = _inner(block, block)
     image = _apply(step, block, kind)
-    small = basis.T @ np.asarray(image, float)
+    small = _inner(block, image)
     values, rotation = scipy.linalg.eigh((small + small.T) / 2, gram)
     values, rotation = values[::-1], np.ascontiguousarray(rotation[:, ::-1], kind)
-    vectors = block @ rotation
-    errors = image @ rotation[:, :count] - vectors[:, :count] * values[:count].astype(kind)
+    vectors = _times(block, rotation)
+    errors = _times(image, rotation[:, :count]) - vectors[:, :count] * values[:count].astype(kind)
     return values, vectors, np.sqrt(np.einsum("ij,ij->j", errors, errors))
 
 
-def _orthonormal(basis: Array, gram: Array) -> Array:
-    """Nearly orthonormal columns with the same span: by Cholesky where that is safe."""
-    norms = np.sqrt(gram.diagonal())
-    unit = gram / np.outer(norms, norms)
-    if np.linalg.cond(unit) > 1e13:
-        return np.ascontiguousarray(scipy.linalg.qr(basis, mode="economic")[0])
-    return basis @ (np.linalg.inv(np.linalg.cholesky(unit)).T / norms[:, None])
+def _inner(a: Array, b: Array) -> Array:
+    """aᵀ b in double precision, by stretches that fit the cache and in an order that is fixed."""
+
+    def part(span: tuple[int, int]) -> Array:
+        rows = a[slice(*span)].astype(float, copy=False)
+        return rows.T @ (rows if b is a else b[slice(*span)].astype(float, copy=False))
+
+    return np.asarray(sum(in_threads(part, spans(len(a), _STRETCH))))
+
+
+def _times(tall: Array, small: Array) -> Array:
+    """tall · small, computed in the precision of `small` and kept in that of `tall`."""
+    result = aligned(len(tall), small.shape[1], tall.dtype)
+
+    def part(span: tuple[int, int]) -> None:
+        result[slice(*span)] = tall[slice(*span)] @ small
+
+    in_threads(part, spans(len(tall), _STRETCH))
+    return result
 
 
 def largest_modulus(

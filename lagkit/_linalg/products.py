@@ -86,9 +86,8 @@ class Product:
     def into(self, out: Array, x: Array, mix: Any = (1, 0, 0), y: Array | None = None) -> Array:
         """out = a · (self x) + b · y + c · out, with `mix` (a, b, c), on blocks of one type."""
         if self.right is not None:
-            x = np.multiply(
-                x, self.right[:, None], out=aligned(*x.shape, x.dtype), casting="unsafe"
-            )
+            scaled = aligned(len(x), x.shape[1], x.dtype)
+            x = np.multiply(x, self.right[:, None], out=scaled)
         args = (self._rows, x, (0,) * x.shape[1], np.array(mix, x.dtype), out if y is None else y)
         in_threads(lambda span: kernels.multiply(*args, out, *span), self._spans)
         return out

@@ -8,6 +8,7 @@ from ..fields import Field
 from ..fields._advect import Advected, traced
 from ..fields._assemble import Choices
 from ..fields._read import field_from, holds_field
+from ..io import TrackStream
 from ..io._columns import checked_columns
 from ..io._model import WARNING
 from ..tracks import Tracks
@@ -29,7 +30,9 @@ def field_in(source: Any, settings: Settings) -> Field | None:
         spacing=settings.spacing,
         **{name: getattr(settings, name) for name in names},
     )
-    if isinstance(source, Tracks) or not (settings.format == "field" or holds_field(source, given)):
+    if isinstance(source, Tracks | TrackStream) or not (
+        settings.format == "field" or holds_field(source, given)
+    ):
         return None
     return field_from(source, given)
 

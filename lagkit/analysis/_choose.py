@@ -4,19 +4,21 @@ Every rule compares the data with itself, so none depends on units, origin or th
 """
 
 import math
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from .._display import percent
 from .._frozen import Array
-from ..errors import LagkitError
+from ..errors import LagkitError, positive
 from ..grid import BoxGrid
 from ..regions import Region, Sphere
-from ..tracks import Tracks
+from ..tracks import Clock, Pairs, PairSource, Tracks
 from ..transfer import Operator
-from ..units import figures
-from ..vessel import Vessel
+from ..units import Units, figures
+from ..vessel import Vessel, axis_index
+from ._settings import Settings
 
 PAIRS_A_BOX = 100  # a row's probabilities are then good to about a tenth
 FEWEST_PAIRS_A_BOX = 20
@@ -28,19 +30,32 @@ _SAMPLED_POINTS = 300_000
 
 def choose_lag(tracks: Tracks, period: Array | None) -> tuple[float, str]:
     """A lag in which tracers move well beyond a box, but not across the vessel."""
-    units, clock = tracks.units, tracks.clock
     sample = _some_of(tracks)
-    shortest = clock.step * (1 if clock.kind == "even" else 3)  # interpolation needs room
     # Most of the data must lie in tracks that outlast the lag, and the record must hold several.
     durations = np.sort(tracks.durations)
     typical = durations[np.searchsorted(np.cumsum(durations), durations.sum() / 2)]
-    longest = max(shortest, min(typical / 2, clock.duration / 5))
+    longest = max(shortest_lag(tracks.clock), min(typical / 2, tracks.clock.duration / 5))
+    return lag_within(
+        tracks, longest, lambda lag: travel_of(sample.pairs(lag, period=period), period)
+    )
+
+
+def shortest_lag(clock: Clock) -> float:
+    """One frame; or three, where interpolation needs room."""
+    return clock.step * (1 if clock.kind == "even" else 3)
+
+
+def lag_within(
+    tracks: PairSource, longest: float, travel_in: Callable[[float], float]
+) -> tuple[float, str]:
+    """The rule of `choose_lag`, given the longest lag that will do and the travel in any lag."""
+    units, clock, shortest = tracks.units, tracks.clock, shortest_lag(tracks.clock)
     size = float(np.prod(extents := _extents(tracks.vessel))) ** (1 / max(len(extents), 1))
-    lag, travel = shortest, _travel(sample, shortest, period)
+    lag, travel = shortest, travel_in(shortest)
     while travel < _TRAVEL * size and lag + shortest <= longest * (1 + 1e-9):
         frames = min(math.ceil(1.2 * lag / shortest - 1e-9), int(longest / shortest + 1e-9))
         lag = frames * shortest
-        travel = _travel(sample, lag, period)
+        travel = travel_in(lag)
     if not travel >= 0:
         raise LagkitError(
             "No lag could be found at which tracks are seen at both ends: they are too short, or "
@@ -51,8 +66,7 @@ def choose_lag(tracks: Tracks, period: Array | None) -> tuple[float, str]:
     )
     if units.rotation and shortest <= 1.01 * units.rotation <= 2.02 * longest:
         turns = max(1, round(lag / units.rotation))
-        frames = turns * units.rotation / clock.step
-        if frames > 2 or abs(frames - round(frames)) <= 0.01 * frames:
+        if abs(clock.lag_for(turns * units.rotation) / (turns * units.rotation) - 1) <= 0.01:
             what = "One stirrer rotation" if turns == 1 else f"{turns} whole stirrer rotations"
             return (
                 turns * units.rotation,
@@ -65,7 +79,7 @@ def choose_lag(tracks: Tracks, period: Array | None) -> tuple[float, str]:
     return lag, f"Long enough for real motion to outweigh the boxes' blur: {moved}."
 
 
-def choose_starts(tracks: Tracks, lag: float, pairs: int) -> tuple[str | int, str]:
+def choose_starts(tracks: PairSource, lag: float, pairs: int) -> tuple[str | int, str]:
     """Overlapping intervals, where adjacent ones give few pairs."""
     frames = tracks.clock.frames_in(lag) or int(lag / tracks.clock.step)
     if frames < 2 or pairs >= _ENOUGH_PAIRS:
@@ -96,7 +110,8 @@ def choose_box(tracks: Tracks, pairs: int, periodic: dict[int, Array]) -> tuple[
         shape = np.where(spread, np.maximum(np.rint(extent / width), 1), 1)
         grid = BoxGrid(tuple(origin), tuple(span / shape), tuple(shape))
         filled = max(len(np.unique(grid.locate(points))) / grid.n_cells, 0.02)
-    reason = f"The finest that leaves about {figures(pairs / (filled * grid.n_cells), 2)} of the {pairs:,} pairs in each box."
+    each = figures(pairs / (filled * grid.n_cells), 2)
+    reason = f"The finest that leaves about {each} of the {pairs:,} pairs in each box."
     if target == most:
         reason = f"About {most:,} boxes resolve the vessel; the {pairs:,} pairs could fill more."
     return np.array(grid.size), origin, reason
@@ -118,6 +133,18 @@ def choose_feeds(operator: Operator) -> dict[str, Region]:
         radius = max(0.08 * np.sort(upper - lower)[-2], nearest + 0.31 * box)
         feeds[name] = Sphere(centre, radius)
     return feeds
+
+
+def periods(given: Settings, units: Units, dim: int) -> tuple[dict[int, Array], Array]:
+    """The range of each axis that wraps, by its number; and every axis's period, or 0."""
+    periodic = {
+        axis_index(axis, dim, "periodic axis"): units.vector(limits, 2, f"range of {axis}")
+        for axis, limits in (given.periodic or {}).items()
+    }
+    period: Array = np.zeros(dim)
+    for axis, (low, high) in periodic.items():
+        period[axis] = positive(high - low, "period of a periodic axis")
+    return periodic, period
 
 
 def count_adjacent(tracks: Tracks, lag: float, period: Any) -> int:
@@ -143,9 +170,9 @@ def _some_of(tracks: Tracks) -> Tracks:
     return tracks.select(order[: max(math.ceil(share * len(tracks)), 50)])
 
 
-def _travel(tracks: Tracks, lag: float, period: Array | None) -> float:
-    """The root mean square displacement over `lag`, without the furthest 1 %; NaN without pairs."""
-    moves = [batch.end - batch.start for batch in tracks.pairs(lag, period=period)]
+def travel_of(pairs: Iterable[Pairs], period: Array | None) -> float:
+    """The root mean square displacement, without the furthest 1 %; NaN without pairs."""
+    moves = [batch.end - batch.start for batch in pairs]
     if not moves:
         return math.nan
     move = np.concatenate(moves).astype(float)

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._display import counted
-from .._frozen import Array
+from .._workers import using
 from ..compartments import Compartments, find_sets
 from ..counts import require_frames
 from ..errors import LagkitError, positive
 from ..grid import BoxGrid
-from ..io import describe, read_tracks
+from ..io import TrackStream, describe
 from ..markov import markov_model
 from ..mixing import mixing_times
+from ..reactors._throughflow import flows_through
 from ..residence import residence_times
 from ..spectrum import (
     SingularSpectrum,
@@ -23,12 +24,11 @@ from ..spectrum import (
 )
 from ..tracks import Tracks
 from ..transfer import Operator
-from ..vessel import axis_index
-from . import _choose, _network
+from . import _choose, _network, _streaming
 from ._advection import field_in, noting_unused, tracks_in, with_periodic_axes
 from ._gap import choose_sets
 from ._result import Analysis
-from ._settings import DECLARED, READING, Settings
+from ._settings import Settings
 from ._solve import Solution, solve
 from ._validate import validated
 
@@ -38,7 +38,9 @@ _FOR_FEW = (
 )
 
 
-def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> Analysis:
+def analyze(
+    tracks: Any, settings: Settings | None = None, /, *, client: Any = None, **given: Any
+) -> Analysis:
     """Compartments, flow rates, residence and mixing times, with checks and error bars.
 
     Parameters
@@ -47,13 +49,18 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
         holds one, tracers are followed first; see `advect`.
     settings, **given : see `Settings`. What is given is obeyed; the rest is chosen from the data,
         with the reasons in the result's `reasons`.
+    client : a Dask client, whose workers then read, count, and resample for the error bars.
 
     Examples
     --------
     >>> result = analyze("run7/tracers.pvd", rpm=252)  # doctest: +SKIP
     """
     settings = (settings or Settings()).replace(**given)
-    tracks = prepare(tracks, settings)
+    with using(client):
+        return _analysis(prepare(tracks, settings), settings)
+
+
+def _analysis(tracks: Tracks, settings: Settings) -> Analysis:
     settings = with_periodic_axes(settings, tracks)
     require_frames(tracks)
     reasons: dict[str, str] = {}
@@ -93,7 +100,8 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
     sets = compartments_of(singular or spectrum, k, settings.threshold)
     criterion = {name: getattr(settings, name) for name in ("tolerance", "share", "max_steps")}
     relaxation = math.nan if modes is None else modes.relaxation_time
-    warnings = [*operator.warnings, *_unit_warnings(tracks), *sampling]
+    warnings = [*filter(None, [flows_through(tracks)]), *operator.warnings]
+    warnings += [*_unit_warnings(tracks), *sampling]
     warnings += [n.removeprefix("Warning: ") for n in tracks.notes if n.startswith("Warning: ")]
     if modes is None:
         warnings.append(
@@ -103,7 +111,7 @@ def analyze(tracks: Any, settings: Settings | None = None, /, **given: Any) -> A
     result = Analysis(
         settings=chosen,
         reasons=reasons,
-        data=describe(tracks),
+        data=_streaming.described(tracks),
         operator=operator,
         spectrum=spectrum,
         singular=singular,
@@ -130,15 +138,17 @@ def _solve_boxes(
             f"network={given.network!r} is a form of the method for sparse data. Give "
             "method='network' (--method network) too, or leave it out."
         )
-    chosen, grid = _discretise(tracks, given, reasons)
+    chosen, grid = _discretise(tracks, _streaming.planned(tracks, given, reasons), reasons)
     if given.sets is not None and given.sets > grid.n_cells:
         raise LagkitError(
             f"There are more sets ({given.sets:,}) than boxes ({grid.n_cells:,}). Ask for fewer "
             "sets, or use smaller boxes." + _FOR_FEW * (len(tracks) < _FEW)
         )
     try:
-        solution, why = solve(tracks, grid, chosen)
+        solution, why = solve(_streaming.whole_record(tracks), grid, chosen)
     except LagkitError as error:
+        if through := flows_through(tracks):
+            raise LagkitError(f"{error} {through}") from None
         if len(tracks) >= max(_FEW, grid.n_cells) or "boxes" not in str(error):
             raise
         raise LagkitError(f"{error}{_FOR_FEW}") from None
@@ -174,12 +184,18 @@ def _from_graph(tracks: Tracks, given: Settings, reasons: dict[str, str]) -> Ana
 
 
 def prepare(source: Any, settings: Settings) -> Tracks:
-    """The tracks as the analysis sees them: read, with their units declared, cut to the window."""
+    """The tracks as the analysis sees them: read, with their units declared, cut to the window.
+
+    Of a record that is streamed, they are the frames that the lag needs.
+    """
+    return noting_unused(_streaming.held(open_source(source, settings), settings), settings)
+
+
+def open_source(source: Any, settings: Settings) -> Tracks | TrackStream:
+    """The tracks in the window, or those traced in a field; a large record stays in its files."""
     if (field := field_in(source, settings)) is not None:
         return tracks_in(field, settings)
-    options = {name: getattr(settings, name) for name in (*READING, *DECLARED)}
-    tracks = read_tracks(source, **options).window(settings.start, settings.stop)
-    return noting_unused(tracks, settings)
+    return _streaming.read(source, settings)
 
 
 def compartments_of(
@@ -198,26 +214,22 @@ def _discretise(
 ) -> tuple[Settings, BoxGrid]:
     """The settings with lag, starts, box and origin filled in, and their grid."""
     units = tracks.units
-    periodic = {
-        axis_index(axis, tracks.dim, "periodic axis"): units.vector(limits, 2, f"range of {axis}")
-        for axis, limits in (given.periodic or {}).items()
-    }
-    period: Array = np.zeros(tracks.dim)
-    for axis, (low, high) in periodic.items():
-        period[axis] = positive(high - low, "period of a periodic axis")
+    periodic, period = _choose.periods(given, units, tracks.dim)
     if given.lag is None:
         lag, reasons["lag"] = _choose.choose_lag(tracks, period)
     else:
         lag = positive(units.convert(given.lag, "time", "lag"), "lag")
     starts, box, origin = given.starts or "adjacent", given.box, given.origin
     if given.box is None or (given.lag is None and given.starts is None):
-        pairs = _choose.count_adjacent(tracks, lag, period)
+        pairs = round(_choose.count_adjacent(tracks, lag, period) / _streaming.share_of(tracks))
         if given.lag is None and given.starts is None:
             starts, reasons["starts"] = _choose.choose_starts(tracks, lag, pairs)
         if given.box is None:
             box, corner, reasons["box"] = _choose.choose_box(tracks, pairs, periodic)
             origin = corner if origin is None else origin
-    grid = BoxGrid.covering(tracks, box, origin=origin, periodic=given.periodic)
+    grid = BoxGrid.covering(
+        _streaming.whole_record(tracks), box, origin=origin, periodic=given.periodic
+    )
     return given.replace(lag=lag, starts=starts, box=grid.size, origin=grid.origin), grid
 
 
@@ -233,7 +245,7 @@ def _unit_warnings(tracks: Tracks) -> list[str]:
 def _sampling_warnings(tracks: Tracks, operator: Operator) -> list[str]:
     if operator.diagnostics.disconnected and len(tracks) >= _FEW:
         return []
-    pairs, dim = operator.diagnostics.pairs, np.count_nonzero(np.ptp(operator.centres, axis=0))
+    pairs, dim = operator.diagnostics.pairs, int(np.count_nonzero(np.ptp(operator.centres, axis=0)))
     typical = float(np.median(operator.occupancy))
     # Ten boxes along each axis are the least that show a vessel's structure.
     if pairs < _choose.FEWEST_PAIRS_A_BOX * 10 ** max(dim, 1) or len(tracks) < _FEW:

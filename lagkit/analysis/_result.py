@@ -74,7 +74,7 @@ class Analysis(Result):
 
     @property
     def step_time(self) -> float:
-        """The time that one step of dye stands for: the lag, corrected by the tracks if it was chosen."""
+        """What one step of dye stands for: the lag, corrected by the tracks if it was chosen."""
         ratio = (
             self.relaxation_time / self.model_relaxation_time if self.model_relaxation_time else 1
         )
@@ -124,12 +124,13 @@ class Analysis(Result):
             threshold=self.settings.threshold if threshold is None else threshold,
         )
         sets = find_sets(self.singular or self.spectrum, settings.sets, settings.threshold)
+        stale: dict[str, Any] = dict.fromkeys(_OF_SETS)
         return replace(
             self,
             settings=settings,
             reasons={name: why for name, why in self.reasons.items() if name != "sets"},
             checks=tuple(check for check in self.checks if check.name not in _ABOUT_SETS),
-            intervals=self.intervals and replace(self.intervals, **dict.fromkeys(_OF_SETS)),
+            intervals=self.intervals and replace(self.intervals, **stale),
             sets=sets,
             model=markov_model(self.operator, sets, liquid_volume=settings.liquid_volume),
             residence=residence_times(self.operator, sets),

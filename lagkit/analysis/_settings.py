@@ -53,6 +53,8 @@ class Settings:
         over at most `max_steps` lags.
     start, stop : the time window to use.
     checks : whether to check the model against the tracks and put error bars on it.
+    stream : whether to read only the frames that the lag needs. By default, for files that are
+        stored by frame and hold 20 million positions or more.
     dt, length_unit, time_unit, format, columns, part, decimal, day_first, axes, repeats :
         see `read_tracks`.
     diffusivity, schmidt, tracers, duration, period : for a velocity field; see `advect`.
@@ -81,6 +83,7 @@ class Settings:
     start: Quantity | None = None
     stop: Quantity | None = None
     checks: bool = True
+    stream: bool | None = None
     dt: Quantity | None = None
     length_unit: str | None = None
     time_unit: str | None = None
@@ -200,7 +203,7 @@ def _checked(name: str, value: Any) -> Any:
         value = int(value) if isinstance(value, str) and value.isdigit() else value
         stride_of(value, 1.0)
         return value
-    if name in ("checks", "day_first"):
+    if name in ("checks", "stream", "day_first"):
         if not isinstance(value, bool):
             raise LagkitError(f"The setting {name} is {value!r}. Give true or false.")
         return value

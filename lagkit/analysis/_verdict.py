@@ -68,9 +68,9 @@ def verdict(result: Analysis) -> tuple[str, ...]:
     elif trusted := [subject for subject, doubt in subjects.items() if not doubt]:
         lines.append(f"You can trust {_listed(trusted)}.")
     doubts: dict[str, list[str]] = {}
-    for subject, doubt in subjects.items():
-        if doubt:
-            doubts.setdefault(doubt, []).append(subject)
+    for subject, reason in subjects.items():
+        if reason:
+            doubts.setdefault(reason, []).append(subject)
     lines += [f"Do not rely on {_listed(which)}: {why}." for why, which in doubts.items()]
     if not passed["coverage"]:
         lines.append(f"The data sees the vessel unevenly. {result.check('coverage').detail}")

@@ -71,7 +71,8 @@ def settings_table(result: Analysis) -> dict[str, str]:
     values = {
         **({"network": settings.network} if settings.network else {}),
         "lag": units.show_time(operator.lag),
-        "box": f"{units.show_length(settings.box)}, {counted(len(operator), 'box')}",
+        "box": f"{units.show_length(settings.box)}, "
+        + counted(len(operator), "adapted cell" if settings.network else "box"),
         "diffusion": describe_diffusion(operator.diffusion, operator.grid.dim, units),
         "sets": f"{len(result.sets)}, cut at {settings.threshold:g}"
         if len(result.sets)

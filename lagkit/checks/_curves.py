@@ -32,8 +32,8 @@ def chapman_kolmogorov(
     """The share of each set's tracers that is in it k lags later: by Pᵏ, and counted.
 
     Without sets, the two sides of the slowest mode serve. Passes if the two differ by no more than
-    5 % of the tracers, beyond the count's 95 % error. Tracks that end early are allowed for by giving
-    those that remain more weight, by the rate of loss in the boxes that they passed.
+    5 % of the tracers, beyond the count's 95 % error. Tracks that end early are allowed for by
+    giving those that remain more weight, by the rate of loss where they have been.
 
     Evidence: `names` and `agrees` (K,); `times` (m,); `model`, `tracked` and its `error` (K, m).
     """
@@ -142,7 +142,7 @@ def _compared(
     if not np.isfinite(excess).any():
         detail = "Too few tracks last two lags or more to test the model's predictions."
         return Check(name, False, detail, "Record for longer, or seed more tracers.", evidence)
-    k, step = np.unravel_index(np.argmax(excess), excess.shape)
+    k, step = divmod(int(np.argmax(excess)), horizon + 1)
     passed = excess.max() <= TOLERANCE
     reach = times[np.isfinite(tracked).any(0)][-1]
     detail = (
@@ -180,7 +180,7 @@ def _counted(paths: Paths, samples: Array, target: Array, horizon: int, absorb: 
         by_track = np.add.reduceat(
             weight, np.flatnonzero(np.diff(paths.track[samples], prepend=-1))
         )
-        if weight.sum() ** 2 <= min(_FEWEST, len(paths.tracks) / 2) * (by_track @ by_track):
+        if weight.sum() ** 2 <= min(_FEWEST, len(paths.tracks) / 4) * (by_track @ by_track):
             break
         hit = target[paths.row[samples]]
         now = weight @ hit / weight.sum()

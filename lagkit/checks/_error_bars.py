@@ -1,7 +1,7 @@
 """Error bars, by reweighting whole tracks and blocks of time."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from .._display import Summary
 from .._frozen import Array, Result
 from .._linalg.products import submatrix
 from .._machine import progress, spans
+from .._workers import spread, using
 from ..counts import count_pairs
 from ..markov import MarkovModel, markov_model
 from ..mixing import Mixing, mixed_shares
@@ -64,16 +65,18 @@ def error_bars(
     spectrum: Spectrum | None = None,
     model: MarkovModel | None = None,
     mixing: Mapping[str, Mixing] | None = None,
+    client: Any = None,
 ) -> Intervals:
     """Intervals for the operator's relaxation time, and for each of its results that is given.
 
     The operator is estimated again with each of six groups of whole tracks counted three times, and
     likewise each of up to six blocks of time. Unlike leaving parts out, that empties no box.
+    With a Dask `client`, its workers share these replicates.
     """
     paths = Paths.of(tracks, operator)
-    return intervals_of(
-        paths, tracked_relaxation(paths, operator), spectrum, model, mixing or {}, False
-    )
+    with using(client):
+        relaxation = tracked_relaxation(paths, operator)
+        return intervals_of(paths, relaxation, spectrum, model, mixing or {}, False)
 
 
 def intervals_of(
@@ -88,11 +91,13 @@ def intervals_of(
     operator = paths.operator
     mixed = {name: feed for name, feed in mixing.items() if feed.mixed}
 
+    slow_pair = paths.slow_pair if corrected else None  # so that workers are not sent the tracks
+
     def pace_of(replicate: Operator) -> float:
         """Where the tracks set the pace, only the count of e-folds matters: ln of those a step."""
-        if not corrected:
+        if slow_pair is None:
             return 0.0
-        right, left = paths.slow_pair[0], paths.slow_pair[1] * operator.stationary
+        right, left = slow_pair[0], slow_pair[1] * operator.stationary
         moved = replicate._backward @ np.column_stack([right.real, right.imag]) @ [1, 1j]
         return math.log(-math.log(min(abs(left @ moved / (left @ right)), 1 - 1e-12)))
 
@@ -121,8 +126,8 @@ def intervals_of(
     ):
         for parts in schemes:
             moves: dict[str, list[Array]] = {name: [] for name in own}
-            for replicate, leverage in _replicates(paths, parts):
-                for name, value in measure(replicate).items():
+            for found, leverage in spread(_replicate, (operator, measure), _parts(paths, parts)):
+                for name, value in found.items():
                     moves[name].append((value - own[name]) * leverage)
                 bar.update()
             for name, value in own.items():
@@ -151,27 +156,36 @@ def intervals_of(
     return Intervals(relaxation_time=span, mixing_time=times, units=operator.units, **values)
 
 
-def _replicates(paths: Paths, parts: Array) -> Iterator[tuple[Operator, float]]:
-    """The operator with each part counted more often, and the factor from its shift to influence."""
-    operator, starts, positions = paths.operator, paths.starts, paths.tracks.positions
+def _parts(paths: Paths, parts: Array) -> Iterator[tuple[Array, Array, int]]:
+    """The start and end points of each part's pairs, and the number of pairs in all the parts."""
+    starts, positions = paths.starts, paths.tracks.positions
     present = np.flatnonzero(np.bincount(parts))
-    pairs = float(operator.occupancy.sum())
-    extra = max(1, round(_EXTRA * pairs / len(starts)))
     for part in present if len(present) > 1 else ():
         chosen = starts[parts == part]
-        counts = count_pairs(
-            [(positions[chosen], positions[paths.after[chosen]])],
-            operator.grid,
-            lag=operator.lag,
-            diffusion=operator.diffusion,
-            units=operator.units,
-            vessel=operator.vessel,
-        )
-        more = submatrix(counts.matrix, operator.cells, operator.cells)[0]
-        weights = sp.csr_array(operator.weights + extra * more)
-        occupancy = operator.occupancy + extra * counts.starts[operator.cells]
-        replicate = operator._reweighted(weights, occupancy)
-        yield replicate, (pairs + extra * len(chosen)) / (extra * len(starts))
+        yield positions[chosen], positions[paths.after[chosen]], len(starts)
+
+
+def _replicate(
+    shared: tuple[Operator, Callable[[Operator], dict[str, Array]]], part: tuple[Array, Array, int]
+) -> tuple[dict[str, Array], float]:
+    """The measures with one part counted more often, and the factor from shift to influence."""
+    (operator, measure), (start, end, sampled) = shared, part
+    pairs = float(operator.occupancy.sum())
+    extra = max(1, round(_EXTRA * pairs / sampled))
+    counts = count_pairs(
+        [(start, end)],
+        operator.grid,
+        lag=operator.lag,
+        diffusion=operator.diffusion,
+        units=operator.units,
+        vessel=operator.vessel,
+    )
+    more = submatrix(counts.matrix, operator.cells, operator.cells)[0]
+    weights = sp.csr_array(operator.weights + extra * more)
+    occupancy = operator.occupancy + extra * counts.starts[operator.cells]
+    with np.errstate(invalid="ignore"):
+        found = measure(operator._reweighted(weights, occupancy))
+    return found, (pairs + extra * len(start)) / (extra * sampled)
 
 
 def _rayleigh(operator: Operator, vectors: Array) -> Array:
@@ -182,7 +196,7 @@ def _rayleigh(operator: Operator, vectors: Array) -> Array:
 
 
 def _crossings(operator: Operator, feeds: list[Mixing]) -> Array:
-    """Each feed's mixing time in steps and parts of one, so that it moves smoothly; NaN if far off."""
+    """Each feed's mixing time in steps, interpolated to move smoothly; NaN if it is far off."""
     steps, final = np.full(len(feeds), np.nan), operator.stationary
     tolerance, share = feeds[0].tolerance, feeds[0].share
 

@@ -40,7 +40,7 @@ class Paths:
     def of(
         cls, tracks: "Tracks | Paths", operator: Operator, modes: SlowModes | None = None
     ) -> "Paths":
-        """Sample `tracks` for `operator`. Paths are passed through, so that checks can share them."""
+        """Sample `tracks` for `operator`. Paths pass through, so that checks can share them."""
         if isinstance(tracks, Paths):
             return tracks
         operator._require_square("checks")
@@ -91,7 +91,7 @@ class Paths:
 
     @cached_property
     def slow_pair(self) -> tuple[Array, Array]:
-        """The slowest right mode, and the left one over the stationary vector; real where they can be."""
+        """The slowest right mode, and the left one over the stationary vector; real if possible."""
         operator, modes = self.operator, self.modes
         value, right = modes.values[1], modes.vectors[:, 1]
         rows, core = operator._core

@@ -27,7 +27,7 @@ _SHOWN = 3
 def implied_timescales(
     tracks: Tracks | Paths, operator: Operator, *, lags: Sequence[Quantity] | None = None
 ) -> Check:
-    """The slowest time scales at longer lags. Passes if the operator's is within 10 % of the tracks'.
+    """The slowest time scales against lag. Passes if the model is within 10 % of the tracks.
 
     Moves at each lag, from every start, are projected on the operator's leading modes. That is much
     steadier than a box model for each lag, in which a few trapped boxes can fake a slow mode.
@@ -92,7 +92,10 @@ def _verdict(paths: Paths, found: Relaxation, corrected: bool) -> tuple[bool, st
     if len(found.times) < 2:
         return False, "The tracks are too short, at this lag, to test the model's times.", longer
     off = f"{percent(abs(found.bias))} too {'slow' if found.bias > 0 else 'fast'}"
-    both = f"At a lag of {show(lag)} the box model is {off}: it relaxes in {show(found.model_time)}, the tracers in {show(found.time)}."
+    both = (
+        f"At a lag of {show(lag)} the box model is {off}: it relaxes in "
+        f"{show(found.model_time)}, the tracers in {show(found.time)}."
+    )
     low, high = found.interval
     fits = abs(found.bias) <= TOLERANCE or (found.settled and low <= found.model_time <= high)
     if not found.settled and (corrected or fits):

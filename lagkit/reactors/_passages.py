@@ -131,7 +131,7 @@ def _exits(passages: Passages, counts: Counts) -> Array:
     last = tracks.time[tracks.offsets[1:] - 1]
     exits = np.zeros(counts.grid.n_cells)
     for batch in pair_up(tracks, 0.0, step, None, getattr(counts.grid, "period", None)):
-        end = tracks.times[0] + step * batch.index + lag
+        end = tracks.times[0] + step * batch.interval + lag
         early = end - last[batch.track]
         slack = 0.49 * step if tracks.clock.frames_in(lag) else 1e-6 * step
         gone = (passages.fate[batch.track] == LEFT) & (early > slack)

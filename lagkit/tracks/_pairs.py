@@ -23,7 +23,7 @@ class Pairs(NamedTuple):
     start: Array  # (n, d)
     end: Array  # (n, d)
     track: Array  # (n,) the track's number
-    index: Array  # (n,) how many strides after the first time the pair starts
+    interval: Array  # (n,) how many strides after the first time the pair starts
 
 
 class PairSource(Protocol):

@@ -159,7 +159,7 @@ class Tracks(Result):
         by_time = np.argsort(frames)
         order = by_time if (np.diff(frames) < 0).any() else slice(None)
         frames, points = frames[order], points[order].transpose(1, 0, 2)
-        seen = np.ones(points.shape[:2], bool)
+        seen: Any = np.ones(points.shape[:2], bool)
         if not np.isfinite(points).all():
             if len(at := np.argwhere(np.isinf(points))):
                 raise LagkitError(
@@ -338,13 +338,13 @@ class Tracks(Result):
             ("time", time_unit, units.time),
         ):
             if given is not None and given != own:
-                size = si_factor(given, kind)  # type: ignore[arg-type]
+                size = si_factor(given, kind)
                 if size is None and given not in ("px", "pixel", "frame", "step", "rot"):
                     raise LagkitError(
                         f"{given!r} is no known unit of {kind}. Use one such as "
                         f"{'m, mm or px' if kind == 'length' else 's, ms or frame'}."
                     )
-                if own is not None and size != si_factor(own, kind):  # type: ignore[arg-type]
+                if own is not None and size != si_factor(own, kind):
                     notes.append(f"The unit of {kind} is {given}, as given; the data says {own}.")
         if up is not None:
             up = AXES[axis_index(up, self.dim, "vertical axis")]
@@ -416,8 +416,8 @@ class Tracks(Result):
             )
         values = self.attributes[attribute]
         holds = np.asarray(condition(values) if callable(condition) else values == condition, bool)
-        holds = holds.reshape(len(values), -1).all(1)
-        return self.select(np.logical_and.reduceat(holds, self.offsets[:-1]))
+        always = np.logical_and.reduceat(holds.reshape(len(values), -1), self.offsets[:-1])
+        return self.select(always.all(1))
 
     def select(self, which: Any) -> "Tracks":
         """The tracks picked by booleans (tracks,), by their numbers from 0, or by a slice."""
@@ -503,7 +503,7 @@ class Tracks(Result):
         return replace(self, positions=linear(self.positions - at) + at, attributes=attributes)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with one row an observation: id, time, x, y[, z] and the attributes."""
+        """A pandas DataFrame, one row an observation: id, time, x, y[, z] and the attributes."""
         import pandas as pd
 
         columns = {"id": self.ids[self.track_index], "time": self.time}

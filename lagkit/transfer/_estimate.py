@@ -28,6 +28,7 @@ def estimate_operator(
     diffusion: Diffusion | Quantity | None = None,
     kind: str = "closed",
     starts: str | int = "adjacent",
+    client: Any = None,
 ) -> Operator:
     """Ulam's matrix from tracks, with all intervals pooled.
 
@@ -43,9 +44,12 @@ def estimate_operator(
         leaks through the walls.
     starts : pool "adjacent" intervals from the first frame on, start one at "every" frame, or give
         a number n for every n-th frame.
+    client : a Dask client; see `count_transitions`.
     """
     one_of(kind, "kind of operator", KINDS)
-    counts = count_transitions(tracks, grid, lag=lag, diffusion=diffusion, starts=starts)
+    counts = count_transitions(
+        tracks, grid, lag=lag, diffusion=diffusion, starts=starts, client=client
+    )
     require_pairs(counts, tracks, starts)
     operator = derive(counts, kind)
     warn(operator.warnings)

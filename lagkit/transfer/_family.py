@@ -132,7 +132,7 @@ def _member(counts: Counts, pooled: Operator) -> Operator:
         pairs_dropped=counts.pairs - int(occupancy.sum()),
         stencil_dropped=float(dropped) if counts.diffusion and sums.any() else 0.0,
     )
-    note = f"{empty.sum():,} boxes without data in this interval take their rows from the pooled matrix."
+    note = f"{empty.sum():,} boxes without data in this interval take the pooled rows."
     return replace(
         pooled,
         weights=weights,

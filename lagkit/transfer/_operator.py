@@ -211,7 +211,7 @@ class Operator(Result):
         )
 
     def _reweighted(self, weights: sp.csr_array, occupancy: Array) -> "Operator":
-        """This operator with somewhat different counts, for error bars: its rows keep their sums."""
+        """This operator with somewhat other counts, for error bars. Its rows keep their sums."""
         scale = self.scale * self.weights.sum(axis=1) / weights.sum(axis=1).clip(1e-300)
         other = replace(self, weights=weights, scale=scale, occupancy=occupancy)
         if self.kind == "closed" and self.irreducible:
@@ -289,7 +289,8 @@ class Operator(Result):
             )
             facts["diffusion"] = describe_diffusion(self.diffusion, self.grid.dim, units)
             facts["left out"] = (
-                f"{counted(found.pairs_dropped, 'pair')}, {counted(len(found.dropped_cells), 'box')}"
+                f"{counted(found.pairs_dropped, 'pair')}, "
+                + counted(len(found.dropped_cells), "box")
                 + f", {percent(found.stencil_dropped)} of the diffusion points"
                 * bool(self.diffusion)
             )

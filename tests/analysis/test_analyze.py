@@ -192,3 +192,7 @@ def test_the_embedded_tank_shows_the_full_simulations_compartments():
     assert sets.names == ("bottom", "top 1", "top 2", "top 3")
     np.testing.assert_allclose(sets.centroids, full, atol=1)
     np.testing.assert_allclose(sets.boxes, [9440, 222, 445, 225], rtol=0.1)
+
+
+def test_a_closed_analysis_of_a_flow_through_is_warned_of():
+    assert "inlet" in lk.analyze(lk.reactors.laminar_tube(), checks=False).warnings[0]

@@ -268,3 +268,15 @@ def test_a_shift_on_a_ring(boxes):
 def test_a_flow_map_must_return_points():
     with pytest.raises(lk.LagkitError, match="one end point for each"):
         lk.operator_from_map(lambda points: points[:, 0], row_of_boxes(3))
+
+
+def test_counts_that_cannot_fit_are_refused_beforehand(monkeypatch):
+    tracks = well_mixed(tracers=20_000)
+    grid = lk.BoxGrid.covering(tracks, 0.01)
+    plain = lk.count_transitions(tracks, grid, lag=1, diffusion=0.02)
+    for name in ("lagkit._machine.memory", "lagkit.counts.memory"):
+        monkeypatch.setattr(name, lambda: 200e6)
+    fitting = lk.count_transitions(tracks, grid, lag=1, diffusion=0.02)  # sampled, and let through
+    assert (fitting.matrix != plain.matrix).nnz == 0
+    with pytest.raises(lk.LagkitError, match=r"about 1e\+07 entries.*GB.*less diffusion"):
+        lk.count_transitions(tracks, grid, lag=1, diffusion=lk.Diffusion(0.05, points_per_axis=9))
