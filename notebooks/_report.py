@@ -27,6 +27,8 @@ SECTIONS = (
     "3_compartments.ipynb",
     "4_markov_model.ipynb",
     "5_residence_and_mixing.ipynb",
+    "where_to_feed.ipynb",
+    "reactor_network.ipynb",
     "6_checks.ipynb",
 )
 

@@ -6,6 +6,7 @@ from ._open import OpenSystem, open_system
 from ._rating import Ratings, rate_compartments
 from ._react import Concentrations, react
 from ._throughflow import flows_through
+from ._tube import laminar_tube
 
 __all__ = [
     "Concentrations",
@@ -15,6 +16,7 @@ __all__ = [
     "Ratings",
     "Reaction",
     "flows_through",
+    "laminar_tube",
     "open_system",
     "rate_compartments",
     "react",

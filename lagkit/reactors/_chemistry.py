@@ -107,15 +107,20 @@ class Kinetics:
     def slopes(self, c: Array, rates: Array) -> Array:
         """(n, R, S): the derivative of each rate by each concentration."""
         slopes = np.zeros((*rates.shape, len(self.species)))
-        for column in np.flatnonzero(self.change.any(0)):
-            nudged = c.copy()
-            nudged[:, column] += 1e-7 * np.maximum(np.abs(c[:, column]), 1e-9 * self.scale)
-            width = nudged[:, column] - c[:, column]
-            for number, reaction in enumerate(self.reactions):
-                if callable(reaction.rate) or self.orders[number, column]:
+        for number, reaction in enumerate(self.reactions):
+            own = callable(reaction.rate)
+            for column in np.flatnonzero(self.change.any(0) if own else self.orders[number]):
+                value = c[:, column]
+                # Exact where it can be, which matters to a fast equilibrium.
+                if not own and self.orders[number, column] >= 1 and np.abs(value).min() > 1e-100:
                     slopes[:, number, column] = (
-                        self._rate(number, nudged) - rates[:, number]
-                    ) / width
+                        self.orders[number, column] * rates[:, number] / value
+                    )
+                    continue
+                nudged = c.copy()
+                nudged[:, column] += 1e-7 * np.maximum(np.abs(value), 1e-9 * self.scale)
+                rise = self._rate(number, nudged) - rates[:, number]
+                slopes[:, number, column] = rise / (nudged[:, column] - value)
         return slopes
 
     def pace(self, slopes: Array) -> Array:
@@ -126,9 +131,8 @@ class Kinetics:
         # A solver's trial step may overshoot zero. The reaction then runs back, which keeps the
         # rate smooth; a rate cut off at zero would let the overshoot stand.
         rate = self._forward_rate(number, np.abs(c))
-        for column in np.flatnonzero(self.change[number]):
-            if (below := c[:, column] < 0).any():
-                rate[below & (rate * self.change[number, column] < 0)] *= -1
+        if c.min() < 0:
+            rate[((c < 0) & (rate[:, None] * self.change[number] < 0)).any(1)] *= -1
         return rate
 
     def _forward_rate(self, number: int, c: Array) -> Array:
@@ -137,6 +141,8 @@ class Kinetics:
             rate = np.full(len(c), float(reaction.rate))
             for column in np.flatnonzero(order := self.orders[number]):
                 rate *= c[:, column] if order[column] == 1 else c[:, column] ** order[column]
+                if order[column] < 1:
+                    rate *= self._fading(c[:, column])
             return rate
         try:
             with np.errstate(all="ignore"):
@@ -159,6 +165,9 @@ class Kinetics:
                 "must also hold where a concentration is zero."
             )
         for column in np.flatnonzero(self.change[number]):
-            fading = c[:, column] / (c[:, column] + 1e-9 * self.scale)
-            rate *= np.where(rate * self.change[number, column] < 0, fading, 1)
+            rate *= np.where(rate * self.change[number, column] < 0, self._fading(c[:, column]), 1)
         return rate
+
+    def _fading(self, c: Array) -> Array:
+        """1, but for the last traces, so that a rate reaches zero with a finite slope."""
+        return c / (c + 1e-9 * self.scale)

@@ -40,10 +40,13 @@ def exchange_history(operator: Operator, zone: Array, relaxation: float) -> Arra
         panels[-1][:, : high - low] = members[:, low:high] - shares[low:high]
 
     def advance() -> Array:
-        panels[:] = [operator._backward.into(aligned(*x.shape, x.dtype), x) for x in panels]
+        panels[:] = [
+            operator._backward.into(aligned(len(x), x.shape[1], x.dtype), x) for x in panels
+        ]
         return np.hstack(panels)[:, :count]
 
-    history, step = [], 0
+    history: list[Array] = []
+    step = 0
     with progress("Following each zone's dye") as bar:
         while len(history) <= doublings:
             block = advance()

@@ -15,7 +15,7 @@ from .._frozen import Array, Result, read_only
 from .._machine import serial_blas
 from ..compartments import BACKGROUND, Compartments, named_sets
 from ..errors import LagkitError, fraction, positive, warn, whole
-from ..mixing import feed_amounts, mixing_times
+from ..mixing import Mixing, feed_amounts, mixing_times
 from ..spectrum import slow_modes
 from ..transfer import Operator
 from ..units import Quantity
@@ -100,15 +100,17 @@ class Network(Result):
             amounts = amounts @ advance
         return math.nan
 
-    def compare(self, feeds: Mapping[str, Any], **criterion: float) -> Any:
+    def compare(self, feeds: Mapping[str, Any]) -> Any:
         """A pandas DataFrame of the relaxation and mixing times, beside the box model's.
 
-        `feeds` are regions by name; `criterion` may give `tolerance` and `share`.
+        `feeds` are regions by name, or the results of `mixing_times` on the same operator.
         """
-        options: dict[str, Any] = criterion
-        on_boxes = mixing_times(self.operator, feeds, **options)
-        boxes = [self.box_relaxation_time, *(m.steps * self.step_time for m in on_boxes.values())]
-        own = [self.relaxation_time, *(self.mixing_time(f, **options) for f in feeds.values())]
+        if not all(isinstance(feed, Mixing) for feed in feeds.values()):
+            feeds = mixing_times(self.operator, feeds)
+        boxes, own = [self.box_relaxation_time], [self.relaxation_time]
+        for feed in feeds.values():
+            boxes.append(feed.steps * self.step_time)
+            own.append(self.mixing_time(feed.amounts, tolerance=feed.tolerance, share=feed.share))
         factor, unit = self.operator.units.time_scale()
         with np.errstate(divide="ignore", invalid="ignore"):
             difference = 100 * (np.divide(own, boxes) - 1)
@@ -144,8 +146,8 @@ class Network(Result):
         """
         return _export.cantera_network(self, phase, contents or {})
 
-    def _amounts(self, feed: Any, name: str = "feed") -> Array:
-        amounts = feed_amounts(self.operator, feed, name)
+    def _amounts(self, feed: Any) -> Array:
+        amounts = feed_amounts(self.operator, feed, "feed")
         return np.bincount(self.zones.labels - 1, amounts, len(self))
 
     def _summary(self) -> Summary:
@@ -219,7 +221,8 @@ def reactor_network(
     elif abs(off := network.relaxation_time / network.box_relaxation_time - 1) > 0.05:
         warnings.append(
             f"The network's relaxation time is {percent(abs(off))} "
-            f"{'longer' if off > 0 else 'shorter'} than the box model's. Use more zones."
+            f"{'longer' if off > 0 else 'shorter'} than the box model's. Use more zones, or a "
+            "shorter lag."
         )
     warn(warnings)
     return replace(network, warnings=tuple(warnings))
@@ -250,7 +253,7 @@ def _flows(
         history = exchange_history(operator, zone, relaxation)
         flows, misfit = fit_flows(history, shares, beside)
         anywhere = beside | (others & (history[0] > 1e-5))
-        if misfit > 1e-3 and (anywhere != beside).any():
+        if misfit > 0.01 and (anywhere != beside).any():
             free, least = fit_flows(history, shares, anywhere)
             if least < misfit / 3:
                 return free, ["Some flows join zones that do not touch, as a bypass would."]

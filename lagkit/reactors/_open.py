@@ -225,7 +225,7 @@ def _checked(result: OpenSystem, passages: _passages.Passages) -> OpenSystem:
     """The result with what the tracks did themselves, and a warning where the two differ."""
     observed = _passages.observed_exits(passages, result.times)
     warnings = list(result.warnings)
-    through = np.count_nonzero(passages.fate[passages.entered] == _passages.LEFT)
+    through = int(np.count_nonzero(passages.fate[passages.entered] == _passages.LEFT))
     gap = float(np.nanmax(np.abs(observed - result.F)))
     if gap > 0.05 + 1.63 / math.sqrt(max(through, 1)):  # Kolmogorov's bound for chance, at 1 %
         warnings.append(

@@ -115,7 +115,7 @@ def _overlap_steps(forward: Product, weight: Array, cuts: Array, stay: float) ->
         dye = forward @ dye
         if (left := dye.sum(0)).min() <= 0:
             break
-        dye /= left
+        dye = dye / left
         one, other = np.hsplit(dye, 2)
         apart = float(np.abs(one - other).sum(0).max()) / 2
         if apart <= 1 / math.e:

@@ -66,12 +66,7 @@ class Concentrations(Result):
 
     def field(self, species: str, *, time: Quantity | None = None) -> Array:
         """(n,) the concentration in each box at the kept time nearest to `time`, or the last."""
-        at = -1
-        if time is not None:
-            at = int(
-                np.abs(self.times - self.operator.units.convert(time, "time", "time")).argmin()
-            )
-        values = self[species][at]
+        values = self[species][self._nearest(time)]
         return values[self.model.zones.labels - 1] if isinstance(self.model, Network) else values
 
     def to_frame(self) -> Any:
@@ -79,6 +74,11 @@ class Concentrations(Result):
         factor, unit = self.operator.units.time_scale()
         means = {name: self.mean(name) for name in self.species}
         return to_frame({f"time [{unit}]": self.times * factor, **means})
+
+    def _nearest(self, time: Quantity | None) -> int:
+        if time is None:
+            return -1
+        return int(np.abs(self.times - self.operator.units.convert(time, "time", "time")).argmin())
 
     def _summary(self) -> Summary:
         place = "zone" if isinstance(self.model, Network) else "box"

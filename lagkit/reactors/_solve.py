@@ -1,7 +1,7 @@
 """Transport and reaction together: in continuous time on zones, and lag by lag on boxes."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from ..errors import ConvergenceError
 from ..transfer import Operator
 from ._chemistry import Kinetics
 from ._stiff import RUNAWAY, BoxSolver
+
+_MOST_CALLS = 300_000  # of the rates, between two changes of the feeds
 
 
 class Dose(NamedTuple):
@@ -88,6 +90,8 @@ def on_zones(problem: Problem, rate_matrix: Array) -> tuple[Array, Array]:
     zones = np.arange(shape[0] + 1)
 
     def slope(_: float, y: Array, source: Array) -> Array:
+        if next(calls) > _MOST_CALLS:
+            raise ConvergenceError(RUNAWAY)
         c = y.reshape(shape)
         return np.ravel(mixing @ c + kinetics.rates(c) @ kinetics.change + source)
 
@@ -100,6 +104,7 @@ def on_zones(problem: Problem, rate_matrix: Array) -> tuple[Array, Array]:
     converted = np.zeros((2, len(kinetics.change)))
     for start, stop in pairwise(problem.events()):
         problem.add_pulses(c, start)
+        calls = count()
         with np.errstate(all="ignore"):
             solved = solve_ivp(
                 slope,

@@ -80,7 +80,7 @@ class BoxSolver:
         extents, new = _within_supply(fed, wanted, change)
         allowed = self.tolerance * (np.maximum(fed, new) + 1e-3 * kinetics.scale)
         error = ((np.abs(k4 @ change) + np.abs((wanted - extents) @ change)) / allowed).max(1)
-        rounding = 1e-14 * (fed + np.abs(extents) @ np.abs(change))
+        rounding = 1e-14 * (fed + np.abs(extents) @ np.abs(change) + 0.01 * kinetics.scale)
         error[~np.isfinite(error) | (new < -rounding).any(1)] = np.inf
         return np.maximum(new, 0), extents, error, kinetics.pace(slopes)
 

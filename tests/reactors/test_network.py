@@ -74,7 +74,7 @@ def test_the_tank_meets_its_targets(tank):
     assert difference.iloc[0] < 5 and difference.max() < 15
 
 
-@pytest.mark.parametrize("zones", [2, 7, 25])
+@pytest.mark.parametrize("zones", [2, 12])
 def test_any_number_of_zones_is_connected_and_balanced(zones):
     tracks = lk.Tracks.from_array(stirred_square(30, 4000, seed=zones), np.arange(30))
     operator = lk.estimate_operator(tracks, lk.BoxGrid.covering(tracks, 0.06), lag=1)

@@ -106,6 +106,14 @@ def test_a_rate_that_ignores_its_supply_stops_at_zero(model, rate):
     assert run.amount("A")[-1] < 1e-6
 
 
+def test_an_order_below_one_runs_to_completion(model):
+    feeds = [Feed("B", END, amount=5, stop=1)]
+    run = react(
+        model, [Reaction("0.5 A + B -> C", 1e3)], initial={"A": 0.3}, feeds=feeds, duration=3
+    )
+    assert run.mean("C")[-1] == pytest.approx(0.6, rel=1e-6)
+
+
 def test_a_badly_mixed_feed_spot_lowers_the_yield_on_boxes_and_network_alike(models):
     reactions = [Reaction("A + B -> R", 5), Reaction("R + B -> S", 1)]
 
