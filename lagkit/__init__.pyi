@@ -26,6 +26,7 @@ from .fields import advect as advect
 from .fields import mean_field as mean_field
 from .fields import read_field as read_field
 from .grid import BoxGrid as BoxGrid
+from .io import open_tracks as open_tracks
 from .io import read_tracks as read_tracks
 from .markov import markov_model as markov_model
 from .mixing import evolve as evolve
@@ -38,6 +39,7 @@ from .regions import Mask as Mask
 from .regions import Point as Point
 from .regions import Sphere as Sphere
 from .residence import residence_times as residence_times
+from .running import RunningCounts as RunningCounts
 from .sparse_basis import seba as seba
 from .spectrum import eigenspectrum as eigenspectrum
 from .spectrum import singular_spectrum as singular_spectrum

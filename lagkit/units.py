@@ -157,6 +157,8 @@ class Units:
 
     def time_scale(self) -> tuple[float, str]:
         """The factor from the data's times to those that people read, and their unit."""
+        if self.seconds == 86400:  # nobody reads weeks in seconds
+            return 1.0, "days"
         return (self.seconds, "s") if self.seconds else (1.0, self.time or "data units")
 
     def volume_scale(self, dim: int) -> tuple[float, str]:

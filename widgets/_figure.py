@@ -28,6 +28,7 @@ class Figure:
     name : the stem of the files that `display_offline` saves; by default from the title.
     columns : panels in a row; by default as many as fit.
     frames : the scenes are moments of one view: on screen a slider steps through them.
+    slider : maps get that slider too, in place of standing side by side.
     """
 
     panels: tuple[Panel, ...]
@@ -37,6 +38,7 @@ class Figure:
     name: str = ""
     columns: int | None = None
     frames: bool = False
+    slider: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "panels", tuple(self.panels))
@@ -98,7 +100,7 @@ class Figure:
     @property
     def views(self) -> list[tuple[Panel, ...]]:
         """The panels as they are grouped on screen: each alone, or all the frames of one view."""
-        if self.frames and all(isinstance(panel, Scene) for panel in self.panels):
+        if self.frames and (self.slider or all(isinstance(p, Scene) for p in self.panels)):
             return [self.panels]
         *others, last = self.panels
         # Charts side by side share the last one's key, where it is theirs too.

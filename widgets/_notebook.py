@@ -77,7 +77,7 @@ def native(figure: "Figure") -> Any:
         from ._print import grid_shape
 
         return layout_of(charts, grid_shape(len(charts), 1.4 * charts[0].aspect, figure.columns)[1])
-    if len(figure.views) == 1:
+    if len(figure.views) == 1 and not charts:
         from ._k3d import plot_of
 
         return plot_of(figure.panels)  # type: ignore[arg-type]
@@ -86,10 +86,7 @@ def native(figure: "Figure") -> Any:
 
 def widget(figure: "Figure") -> ipw.Widget:
     """The figure with its title and caption."""
-    views = [
-        ChartWidget(view[0], len(figure.panels)) if isinstance(view[0], Chart) else _scene(view)
-        for view in figure.views
-    ]
+    views = [_view(view, len(figure.panels)) for view in figure.views]
     row = ipw.Box(views, layout={"flex_flow": "row wrap"})
     texts = (ipw.HTML(_page.heading(figure.title)), ipw.HTML(_page.remark(figure.caption)))
     return Paper(texts[0], row, texts[1])
@@ -106,6 +103,14 @@ def bundle(figure: "Figure") -> dict[str, Any]:
         "image/png": base64.b64encode(picture.getvalue()).decode(),
         "text/plain": repr(figure),
     }
+
+
+def _view(frames: Any, among: int) -> ipw.Widget:
+    from ._film import film_widget
+
+    if not isinstance(frames[0], Chart):
+        return _scene(frames)
+    return film_widget(frames) if len(frames) > 1 else ChartWidget(frames[0], among)
 
 
 def _scene(frames: Any) -> ipw.Widget:

@@ -70,6 +70,15 @@
     ).observe(element);
   }
 
+  function manageFilm(element) {
+    const slider = element.querySelector("input[type=range]");
+    slider.addEventListener("input", () => {
+      slider.nextElementSibling.textContent = JSON.parse(slider.dataset.titles)[slider.value];
+      element.querySelectorAll("img").forEach((image, i) => (image.style.display = i == slider.value ? "block" : "none"));
+    });
+  }
+
+  document.querySelectorAll(".lagkit-film").forEach(manageFilm);
   document.querySelectorAll(".lagkit-scene").forEach(manageScene);
   document.querySelectorAll(".lagkit-chart").forEach((element) => drawChart(element).catch((error) => fail(element, error)));
 })();

@@ -56,10 +56,7 @@ def page(figure: "Figure") -> str:
 
 def fragment(figure: "Figure") -> str:
     """The figure's data and text, without any script."""
-    views = "".join(
-        _chart(view[0], len(figure.panels)) if isinstance(view[0], Chart) else _scene(view)
-        for view in figure.views
-    )
+    views = "".join(_view(view, len(figure.panels)) for view in figure.views)
     return (
         '<figure class="lagkit-figure" style="margin:12px 0 24px;background:white">'
         f'{heading(figure.title)}<div style="display:flex;flex-wrap:wrap;gap:8px">{views}</div>'
@@ -91,6 +88,25 @@ def swatch(colour: str) -> str:
     )
 
 
+def slider(frames: Any) -> str:
+    """A slider over `frames`, beside the title of the one that is shown."""
+    titles = html.escape(json.dumps([frame.title for frame in frames]))
+    return styled(
+        f'<input type="range" min="0" max="{len(frames) - 1}" value="0" aria-label="Frame" '
+        f'autocomplete="off" data-titles="{titles}" style="width:220px;vertical-align:middle">'
+        f" <output>{html.escape(frames[0].title)}</output>",
+        f"color:{INK}",
+    )
+
+
+def _view(frames: Any, among: int) -> str:
+    from ._film import film_html
+
+    if not isinstance(frames[0], Chart):
+        return _scene(frames)
+    return film_html(frames) if len(frames) > 1 else _chart(frames[0], among)
+
+
 def _chart(chart: Chart, among: int) -> str:
     from ._holoviews import frame_size, item_of
 
@@ -105,15 +121,7 @@ def _scene(frames: Any) -> str:
     plot = plot_of(frames)
     data = base64.b64encode(plot.get_binary_snapshot(6)).decode()
     release(plot)
-    control = remark(frames[0].title)
-    if len(frames) > 1:
-        titles = html.escape(json.dumps([scene.title for scene in frames]))
-        control = styled(
-            f'<input type="range" min="0" max="{len(frames) - 1}" value="0" aria-label="Frame" '
-            f'autocomplete="off" data-titles="{titles}" style="width:220px;vertical-align:middle">'
-            f" <output>{html.escape(frames[0].title)}</output>",
-            f"color:{INK}",
-        )
+    control = slider(frames) if len(frames) > 1 else remark(frames[0].title)
     return (
         f'<div style="flex:1 1 380px;max-width:760px">{control}<div class="lagkit-scene" '
         f'style="position:relative;overflow:hidden;height:{HEIGHT}px" data-scene="{data}">'

@@ -30,7 +30,7 @@ class MovingSets(Result):
     moved : (T, K + 1, K + 1) the volume that goes from each set at one time to each at the next.
     events : births, deaths, splits and merges, in order of time.
     values : (T, m) each interval's singular values, or eigenvalues.
-    level : an interval has as many sets as values above this; None if their number was given.
+    level : if it was given, each interval has as many sets as values above this.
     """
 
     times: Array
@@ -60,7 +60,9 @@ class MovingSets(Result):
     def volumes(self) -> Array:
         """(T + 1, K + 1) the volume of each set's boxes; 0 while it does not exist."""
         size, volumes = len(self) + 1, self.operator.volumes
-        return read_only(np.array([np.bincount((r - 1) % size, volumes, size) for r in self.labels]))
+        return read_only(
+            np.array([np.bincount((r - 1) % size, volumes, size) for r in self.labels])
+        )
 
     @property
     def alive(self) -> Array:
@@ -139,7 +141,7 @@ class MovingSets(Result):
         facts = {
             "intervals": f"{len(self.family)}, of {self.operator.units.show_time(self.operator.lag)}",
             "sets at a time": span
-            + (", as given" if self.level is None else f", one for each value above {self.level:.4g}"),
+            + ("" if self.level is None else f", one for each value above {self.level:.4g}"),
         }
         tables = {"Sets": self._columns("sets")}
         if self.events:
