@@ -225,6 +225,27 @@ def _diffusivity(
 
 
 @kernel
+def _bend(move: Array, diffusivity: Array, n: int, dim: int, dt: float, divisor: Array) -> None:
+    """Lengthen moves up the diffusivity's gradient and shorten those down it, as diffusion does.
+
+    Without this skew Metropolis' rule would take back several per cent of the steps. It is a
+    Möbius map, which divides small lengths by `divisor`. Applied to a move that was bent so, it
+    gives the straight move whose opposite is bent into the way back.
+    """
+    for p in range(n):
+        steep = along = length = 0.0
+        for a in range(dim):
+            steep += diffusivity[a, p] ** 2
+            along += diffusivity[a, p] * move[a, p]
+            length += move[a, p] ** 2
+        value = diffusivity[3, p]
+        bend = 0.25 / max(value, 2 * math.sqrt(2 * value * dt * steep))
+        divisor[p] = 1 - 2 * bend * along + bend * steep * bend * length
+        for a in range(dim):
+            move[a, p] = (move[a, p] - bend * diffusivity[a, p] * length) / max(divisor[p], 0.1)
+
+
+@kernel
 def diffuse(
     points: Array, geometry: Any, nodes: Array, values: Array, dt: float, noise: Array, luck: Array
 ) -> None:
@@ -237,6 +258,7 @@ def diffuse(
     dim, varies = points.shape[1], values.size > 1
     x, move, local = np.zeros((3, BLOCK)), np.zeros((3, BLOCK)), np.zeros((3, BLOCK))
     here, there = np.zeros((4, BLOCK)), np.zeros((4, BLOCK))
+    shrunk, grown = np.ones(BLOCK), np.ones(BLOCK)
     cell, rows = np.zeros((3, BLOCK), np.int64), np.empty(BLOCK, np.int64)
     for first in range(0, len(points), BLOCK):
         n = np.int64(0)
@@ -252,18 +274,22 @@ def diffuse(
         for p in range(n):
             spread = math.sqrt(2 * here[3, p] * dt)
             for a in range(dim):
-                move[a, p] = here[a, p] * dt + spread * noise[rows[p], a]
-        _move(x, move, cell, n, dim, geometry, np.bool_(False))
+                move[a, p] = dim / 2 * here[a, p] * dt + spread * noise[rows[p], a]
         if varies:
+            _bend(move, here, n, dim, dt, shrunk)
+        _move(x, move, cell, n, dim, geometry, np.bool_(False))
+        if varies:  # the step that would lead back, mirrored as often as this one was
             _locate(x, n, dim, geometry, cell, local)
             _diffusivity(x, cell, n, dim, nodes, values, there)
+            _bend(move, there, n, dim, dt, grown)
         for p in range(n):
             if varies:
-                cost = dim / 2 * math.log(there[3, p] / here[3, p])
+                ratio = there[3, p] / here[3, p] * (shrunk[p] * grown[p]) ** 2
+                cost = dim / 2 * math.log(ratio)
                 for a in range(dim):
-                    back = move[a, p] + there[a, p] * dt
+                    back = move[a, p] + dim / 2 * there[a, p] * dt
                     cost += back * back / (4 * there[3, p] * dt) - noise[rows[p], a] ** 2 / 2
-                if not cost <= luck[rows[p]]:
+                if not (cost <= luck[rows[p]] and shrunk[p] > 0.1 and grown[p] < 10):
                     continue
             for a in range(dim):
                 points[rows[p], a] = x[a, p]

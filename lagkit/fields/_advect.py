@@ -58,7 +58,8 @@ def advect(
     diffusivity : a constant, such as "1e-4 m2/s"; an array [x, y, z]; or the name of one of the
         field's `scalars`. It adds a random walk that keeps tracers evenly spread.
     schmidt : divides the diffusivity, so that a turbulent viscosity can be given for it.
-    step : the longest Runge-Kutta step. By default no tracer crosses more than one cell in it.
+    step : the longest Runge-Kutta step. By default no tracer crosses more than one cell in it, or
+        a quarter of one beside a solid.
     balance : whether to remove the field's sources and sinks, in which tracers would thin out and
         gather. Switch it off for a flow that really is compressible, such as that on a surface.
     seed : fixes the tracers' starting points and their random walk.
@@ -143,8 +144,8 @@ def traced(
     notes[:0] = [
         f"These are no measured tracks: {counted(count, 'tracer')}"
         + ", spread evenly over the liquid," * (not placed)
-        + f" followed the {'steady ' * field.steady}velocity field for {show(times[-1] - first)}, "
-        f"with a frame every {show(times[1] - first)} and Runge-Kutta steps of at most "
+        + f" followed the {'steady ' * field.steady}velocity field "
+        f"for {show(times[-1] - first)}, with a frame every {show(times[1] - first)} and Runge-Kutta steps of at most "
         f"{show(stepper.longest)}.",
         *([f"The snapshots repeat every {show(line.period)}."] if line.period else []),
         *_remarks(field, stepper, float(np.isnan(points[:, 0]).mean())),

@@ -34,11 +34,13 @@ class Fluxes(NamedTuple):
     ----------
     faces : as the kernels take them.
     rate : the most cells that a tracer crosses along one axis in unit time.
+    wall_rate : likewise, in the cells beside a solid.
     change : how much balancing changed the velocity, as a share of its root mean square.
     """
 
     faces: Array
     rate: float
+    wall_rate: float
     change: float
 
 
@@ -50,8 +52,9 @@ class Cells:
         self.wraps = [sides[0] == "periodic" for sides in field.sides]
         self.widths = [np.diff(edges) for edges in field.edges]
         self.spacings = [np.gradient(nodes) for nodes in field.axes]
+        self.beside_solid = liquid & ~ndimage.minimum_filter(liquid, 3, mode="nearest")
         self.areas, self.gaps, self.inner, self.open = [], [], [], []
-        for a, (nodes, edges) in enumerate(zip(field.axes, field.edges, strict=True)):
+        for a, edges in enumerate(field.edges):
             others = (lying(self.widths[b], b, self.dim) for b in range(self.dim) if b != a)
             self.areas.append(reduce(np.multiply, others))
             centres = (edges[LOWER] + edges[UPPER]) / 2
@@ -112,16 +115,18 @@ class Cells:
                 faces[(*places[a], a, (b - a) % 3)] = rise
             given.append(normal * self.areas[a])
         flux = self._balanced(given) if balance else given
-        rate, squares = 0.0, 0.0
+        rate = wall_rate = squares = 0.0
         for a in range(dim):
             faces[(*places[a], a, 0)] = flux[a]
             speed = np.abs(flux[a]) / self.areas[a]
             fastest = np.maximum(speed[along(a, LOWER)], speed[along(a, UPPER)])
-            rate = max(rate, float((fastest / lying(self.spacings[a], a, dim)).max()))
+            rates = fastest / lying(self.spacings[a], a, dim)
+            rate = max(rate, float(rates.max()))
+            wall_rate = max(wall_rate, float(rates[self.beside_solid].max(initial=0)))
             weight = lying(self.gaps[a], a, dim) / self.areas[a]
             lost += float(((flux[a] - given[a]) ** 2 * weight).sum())
             squares += float((given[a] ** 2 * weight).sum())
-        return Fluxes(faces.ravel(), rate, math.sqrt(lost / squares) if squares else 0.0)
+        return Fluxes(faces.ravel(), rate, wall_rate, math.sqrt(lost / squares) if squares else 0.0)
 
     def _on_faces(self, values: Array, a: int) -> Array:
         nodes, edges, liquid = self.field.axes[a], self.field.edges[a], self.field.liquid
@@ -145,7 +150,7 @@ class Cells:
         return np.asarray(sums / np.where(total > 0, total, 1))
 
     def _balanced(self, given: list[Array]) -> list[Array]:
-        """The nearest fluxes that balance in every cell: the given ones less a potential flow."""
+        """The nearest fluxes that balance in every cell: the given less a potential flow."""
         flux, shape, parts = self._matched(given), self.field.shape, self._parts
         excess = _outflow(flux).ravel()
         typical = math.sqrt(sum(float(np.square(f).sum()) for f in flux))

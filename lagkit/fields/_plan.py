@@ -56,7 +56,7 @@ def frame_times(
             frames = min(max(round(length / step), 10), _MOST_FRAMES)
             step = step * math.ceil(length / step / _MOST_FRAMES) if cyclic else length / frames
     length = FRAMES * step if length is None else length
-    if not step > 0 or (frames := math.floor((length + line.slack) / step + 1e-6)) < 1:
+    if not step > 0 or (frames := math.floor(length / step + 1e-3)) < 1:
         raise LagkitError(
             f"Tracers would move for {units.show_time(length)}, which is less than one frame or "
             f"lag of {units.show_time(step)}. Use a shorter one, or an earlier start or a longer "

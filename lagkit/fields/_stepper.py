@@ -16,6 +16,7 @@ from ._fluxes import Cells, Fluxes
 from ._timeline import Stretch, Timeline
 
 _MOST_CELLS = 2.0  # in one step of the user's choosing: more would skip what the grid resolves
+_AT_WALLS = 0.25  # cells in one step beside a solid: longer steps cut its corners
 _MOST_STEPS = 10**7  # between two frames
 _REPEATED_BYTES = 256e6  # of snapshots that are kept because the next period needs them again
 _BATCH = 2048  # tracers with one stream of random numbers, however many threads there are
@@ -23,7 +24,7 @@ _STEPS_A_CALL = 64  # so that an interrupt is heard
 
 
 class Stepper:
-    """Holds the snapshots in use, and the `longest` step and largest `change` by balancing so far."""
+    """Holds the snapshots in use, the `longest` step and the largest `change` by balancing."""
 
     def __init__(
         self,
@@ -61,7 +62,7 @@ class Stepper:
             share = sum(stretch.shares) / 2
             values = early.values + share * (late.values - early.values)
             spread = Spread(values, max(early.rate, late.rate))
-        steps = self._steps(stretch.length, max(before.rate, after.rate), spread)
+        steps = self._steps(stretch.length, (before, after), spread)
         dt, weights = stretch.length / steps, np.linspace(*stretch.shares, 2 * steps + 1)
         self.longest = max(self.longest, dt)
         geometry, batches = self.cells.geometry, spans(len(points), _BATCH)
@@ -90,14 +91,16 @@ class Stepper:
             self.change = max(self.change, fluxes.change)
         return self.held[index]
 
-    def _steps(self, length: float, rate: float, spread: Spread | None) -> int:
-        """The number of equal steps in `length`, at `rate` cells in unit time."""
+    def _steps(self, length: float, ends: tuple[Fluxes, Fluxes], spread: Spread | None) -> int:
+        """The number of equal steps in a time of `length` between two snapshots."""
         show, walk = self.field.units.show_time, spread.rate if spread else 0.0
-        needed = length * max(rate, walk) if self.step is None else length / self.step
+        rate = max(end.rate for end in ends)
+        wanted = max(rate, walk, *(end.wall_rate / _AT_WALLS for end in ends))
+        needed = length * wanted if self.step is None else length / self.step
         if not needed < _MOST_STEPS:
             raise LagkitError(
-                f"One frame of {show(length)} would take {needed:.3g} steps. Check the units of the "
-                "velocity, the grid and the diffusivity, and look for outliers in the field."
+                f"One frame of {show(length)} would take {needed:.3g} steps. Check the units of "
+                "the velocity, the grid and the diffusivity, and look for outliers in the field."
             )
         steps = max(1, math.ceil(needed - 1e-9))
         # A constant diffusivity has nothing that a long step could skip.
@@ -105,8 +108,8 @@ class Stepper:
         cells = max(rate * length / steps, math.sqrt(walk * length / steps))
         if cells > _MOST_CELLS * (1 + 1e-9):
             raise LagkitError(
-                f"The step is too long for the grid: in {show(length / steps)}, a tracer crosses up "
-                f"to {figures(cells, 2)} cells. Use a step of {1 / max(rate, walk):.2g} or less, or "
+                f"The step is too long for the grid: in {show(length / steps)}, a tracer crosses "
+                f"up to {figures(cells, 2)} cells. Use a step of {1 / wanted:.2g} or less, or "
                 "leave it out."
             )
         return steps

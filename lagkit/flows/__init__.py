@@ -11,5 +11,6 @@ Examples
 
 from ._flow import Flow
 from ._standard import abc, bickley_jet, double_gyre, rotating_double_gyre
+from ._tank import stirred_tank_mean
 
-__all__ = ["Flow", "abc", "bickley_jet", "double_gyre", "rotating_double_gyre"]
+__all__ = ["Flow", "abc", "bickley_jet", "double_gyre", "rotating_double_gyre", "stirred_tank_mean"]
