@@ -278,5 +278,5 @@ def test_counts_that_cannot_fit_are_refused_beforehand(monkeypatch):
         monkeypatch.setattr(name, lambda: 200e6)
     fitting = lk.count_transitions(tracks, grid, lag=1, diffusion=0.02)  # sampled, and let through
     assert (fitting.matrix != plain.matrix).nnz == 0
-    with pytest.raises(lk.LagkitError, match=r"about 1e\+07 entries.*GB.*less diffusion"):
+    with pytest.raises(lk.LagkitError, match=r"about 9\.\de\+06 entries.*GB.*less diffusion"):
         lk.count_transitions(tracks, grid, lag=1, diffusion=lk.Diffusion(0.05, points_per_axis=9))
