@@ -2,8 +2,6 @@
 
 import numpy as np
 
-import lagkit as lk
-
 SPIN = 1.2
 
 
@@ -16,13 +14,6 @@ def rotation(points):
     velocity = np.zeros(points.shape)
     velocity[..., 0], velocity[..., 1] = -SPIN * points[..., 1], SPIN * points[..., 0]
     return velocity
-
-
-def sampled(flow, shape, times=None, **options):
-    axes = [np.linspace(*limits) for limits in zip(flow.lower, flow.upper, shape, strict=True)]
-    points = mesh(*axes)
-    velocity = flow.velocity(points) if times is None else [flow.velocity(points, t) for t in times]
-    return lk.Field.from_array(axes, velocity, times=times, **options)
 
 
 def frames(tracks):

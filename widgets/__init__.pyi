@@ -53,3 +53,4 @@ from ._show import show as show
 from ._sparse import graph_spectrum_plot as graph_spectrum_plot
 from ._sparse import track_sets_view as track_sets_view
 from ._tracks import tracks_view as tracks_view
+from ._velocity import velocity_view as velocity_view

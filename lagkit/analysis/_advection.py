@@ -12,7 +12,7 @@ from ..io import TrackStream
 from ..io._columns import checked_columns
 from ..io._model import WARNING
 from ..tracks import Tracks
-from ._settings import Settings
+from ._settings import AUTO, Settings
 
 _READING = ("liquid", "holes", "boundary", "spacing")
 _TRACING = ("diffusivity", "schmidt", "tracers", "duration", "period")
@@ -63,11 +63,14 @@ def tracks_in(field: Field, settings: Settings) -> Tracks:
     return tracks.declare(up=settings.up)
 
 
-def with_periodic_axes(settings: Settings, tracks: Tracks) -> Settings:
-    """The settings, with the axes that wrap in the field that the tracks came from."""
-    if settings.periodic is None and isinstance(tracks.source, Advected) and tracks.source.periodic:
-        return settings.replace(periodic=tracks.source.periodic)
-    return settings
+def suited_to_field(settings: Settings, tracks: Tracks, reasons: dict[str, str]) -> Settings:
+    """The settings, with what follows from the field that the tracks came from, if any."""
+    if not isinstance(tracks.source, Advected):
+        return settings
+    if settings.diffusion == AUTO and settings.diffusivity:
+        reasons["diffusion"] = "None is added: the tracers diffuse already."
+        settings = settings.replace(diffusion=0)
+    return settings.replace(periodic=settings.periodic or tracks.source.periodic or None)
 
 
 def noting_unused(tracks: Tracks, settings: Settings) -> Tracks:

@@ -25,7 +25,7 @@ from ..spectrum import (
 from ..tracks import Tracks
 from ..transfer import Operator
 from . import _choose, _network, _streaming
-from ._advection import field_in, noting_unused, tracks_in, with_periodic_axes
+from ._advection import field_in, noting_unused, suited_to_field, tracks_in
 from ._gap import choose_sets
 from ._result import Analysis
 from ._settings import Settings
@@ -61,9 +61,9 @@ def analyze(
 
 
 def _analysis(tracks: Tracks, settings: Settings) -> Analysis:
-    settings = with_periodic_axes(settings, tracks)
     require_frames(tracks)
     reasons: dict[str, str] = {}
+    settings = suited_to_field(settings, tracks, reasons)
     if tracks.given_up is None:
         reasons["up"] = "Guessed from the shape of the data."
     if settings.method != "network":
@@ -243,8 +243,10 @@ def _unit_warnings(tracks: Tracks) -> list[str]:
 
 
 def _sampling_warnings(tracks: Tracks, operator: Operator) -> list[str]:
-    if operator.diagnostics.disconnected and len(tracks) >= _FEW:
-        return []
+    found = operator.diagnostics
+    filled = found.pairs >= 10 * (len(operator) + len(found.dropped_cells))
+    if found.disconnected and filled and len(tracks) >= _FEW:
+        return []  # the parts are real, and no matter of sampling
     pairs, dim = operator.diagnostics.pairs, int(np.count_nonzero(np.ptp(operator.centres, axis=0)))
     typical = float(np.median(operator.occupancy))
     # Ten boxes along each axis are the least that show a vessel's structure.

@@ -137,7 +137,7 @@ def traced(
     if np.isnan(positions[1]).all():
         raise LagkitError(
             f"All tracers left the domain before the first frame, at {times[1]:g}. Record them "
-            "more often; or, if the edges of the grid are walls, give boundary='walls' (--boundary)."
+            "more often; or, if the grid's edges are walls, give boundary='walls' (--boundary)."
         )
 
     show = units.show_time
@@ -145,8 +145,8 @@ def traced(
         f"These are no measured tracks: {counted(count, 'tracer')}"
         + ", spread evenly over the liquid," * (not placed)
         + f" followed the {'steady ' * field.steady}velocity field "
-        f"for {show(times[-1] - first)}, with a frame every {show(times[1] - first)} and Runge-Kutta steps of at most "
-        f"{show(stepper.longest)}.",
+        f"for {show(times[-1] - first)}, with a frame every {show(times[1] - first)} "
+        f"and Runge-Kutta steps of at most {show(stepper.longest)}.",
         *([f"The snapshots repeat every {show(line.period)}."] if line.period else []),
         *_remarks(field, stepper, float(np.isnan(points[:, 0]).mean())),
     ]

@@ -135,7 +135,7 @@ class _Grid:
         self.names = [name for name in found if name and variables[name].shape]
         if None in found[:2] or len(self.names) < 2:
             raise LagkitError(
-                f"{what} has no coordinates x and y. It has: {listed(variables, 40) or 'no arrays'}. "
+                f"{what} has no coordinates x and y. It has: {listed(variables, 40) or 'none'}. "
                 "Name them with columns= (--columns x=A,y=B,z=C)."
             )
         self.letters = AXES[: len(self.names)]
@@ -224,6 +224,6 @@ def _line(variable: Variable, name: str, what: object) -> tuple[Array, int]:
         if values.ndim == 1 or np.ptp(lines, axis=0).max() < 1e-5 * np.ptp(lines[0]):
             return lines[0], place
     raise LagkitError(
-        f"In {what}, {name} is no axis of a rectilinear grid. Give one list of coordinates for each "
-        "axis. For particles, use read_tracks."
+        f"In {what}, {name} is no axis of a rectilinear grid. Give one list of coordinates for "
+        "each axis. For particles, use read_tracks."
     )

@@ -30,7 +30,7 @@ class Variable(NamedTuple):
 
 
 class _Archive:
-    """An .npz file. It stays open at the last snapshot read, so the next need not unpack it anew."""
+    """An .npz file. It stays open where it was last read, so each snapshot is unpacked once."""
 
     def __init__(self, path: Path) -> None:
         self.file = zipfile.ZipFile(io.BytesIO(read_bytes(path)) if is_packed(path) else path)

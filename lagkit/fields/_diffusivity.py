@@ -48,7 +48,8 @@ class Diffusivity:
                 if found is None or found[1].count(".") > 1 or found[1].strip("+-") == ".":
                     raise LagkitError(
                         f"The diffusivity {given!r} is no number, and the field has no such array. "
-                        f"Give a value such as '1e-4 m2/s', or one of: {listed(field.scalars) or '(none)'}."
+                        "Give a value such as '1e-4 m2/s', or one of: "
+                        f"{listed(field.scalars) or '(none)'}."
                     )
                 given = float(found[1]) * _factor(found[2], units, given)
             value = positive(given, "diffusivity", or_zero=True)

@@ -91,7 +91,7 @@ class Field(Result):
         shape = (*(() if times is None else clock.shape), *(line.size for line in lines))
         if values.shape[:-1] != shape or clock.ndim != 1:
             raise LagkitError(
-                f"The velocity has the shape {values.shape}, but the axes{' and times' * (times is not None)} "
+                f"The velocity has the shape {values.shape}, but the axes and times "
                 f"call for {(*shape, len(lines))}. Give [x, y, z, component], with time in front."
             )
         values = read_only(np.array(values[None] if times is None else values))

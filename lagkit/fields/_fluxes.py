@@ -139,7 +139,7 @@ class Cells:
         return np.asarray(np.concatenate(parts, a) * self.open[a])
 
     def _slope(self, normal: Array, a: int, b: int) -> Array:
-        """The derivative along `b` of the velocity on the faces across `a`, from open faces only."""
+        """The derivative along `b` of the velocity on the faces across `a`, from open faces."""
         both = self.open[a][along(b, LOWER)] & self.open[a][along(b, UPPER)]
         step = lying(np.diff(self.field.axes[b]), b, self.dim)
         pads = [(int(c == b),) * 2 for c in range(self.dim)]

@@ -49,8 +49,8 @@ def find_liquid(
         if given is not True and not measured and (outside := _at_the_rim(missing)).any():
             liquid &= ~outside
             notes.append(
-                f"The {counted(int(outside.sum()), 'point')} without a velocity that reach the edge "
-                "of the grid are taken as outside the liquid."
+                f"The {counted(int(outside.sum()), 'point')} without a velocity that reach the "
+                "edge of the grid are taken as outside the liquid."
             )
         if given is not True and guess:
             still = ~first.velocity.any(-1)

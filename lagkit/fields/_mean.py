@@ -67,8 +67,8 @@ def mean_field(
     mean = sums / np.where(samples > 0, samples, np.nan)[:, None]
     if (typical := float(np.median(samples[samples > 0]))) < 5:
         notes.append(
-            f"{WARNING}A typical cell has only {typical:g} moves, so the mean flow is noisy. Give a "
-            "larger spacing."
+            f"{WARNING}A typical cell has only {typical:g} moves, so the mean flow is noisy. Give "
+            "a larger spacing."
         )
     # A straight move can cut through a baffle, so only the points that were seen mark the liquid.
     seen = np.bincount(grid.locate(tracks.positions) + 1, minlength=grid.n_cells + 1)[1:] > 0
@@ -79,7 +79,7 @@ def mean_field(
     notes.insert(
         0,
         f"The mean of {int(inside.sum()):,} moves, in cells of {units.show_length(grid.size)}. It "
-        f"holds {percent(kept)} of their kinetic energy; the rest is unsteady, or finer than a cell.",
+        f"holds {percent(kept)} of their kinetic energy; the rest is unsteady, or finer.",
     )
     edges = [
         np.linspace(low, high, n + 1) for low, high, n in zip(lower, upper, grid.shape, strict=True)
@@ -110,9 +110,9 @@ def _moves(tracks: Tracks, period: Array) -> tuple[Array, Array, list[str]]:
     scale = float(np.sqrt((first**2).sum() * (second**2).sum()))
     if scale and (alike := float((first * second).sum()) / scale) < _TURN:
         notes.append(
-            f"{WARNING}The frames are too far apart for velocities: one move and the next correlate "
-            f"by only {figures(alike, 2)}. The mean flow is smoother and slower than the real one. "
-            "Record more often, or export the solver's own mean field."
+            f"{WARNING}The frames are too far apart for velocities: one move and the next "
+            f"correlate by only {figures(alike, 2)}. The mean flow is smoother and slower than the "
+            "real one. Record more often, or export the solver's own mean field."
         )
     middles = tracks.positions[:-1][whole] + moves[whole] / 2
     return middles, moves[whole] / spent[whole, None], notes

@@ -139,7 +139,7 @@ def _located(
     dim = len(kept)
     if not np.isin(cells.types, [t for types in _SIMPLICES.get(dim, ()) for t in types]).any():
         raise LagkitError(
-            f"{what} is no mesh of the liquid: it holds only points, lines or a surface. Export the "
+            f"{what} is no mesh of the liquid: it has only points, lines or a surface. Export the "
             "volume mesh, or a flat one along two axes. For particles, use read_tracks."
         )
     if spacing is None:

@@ -55,8 +55,8 @@ def velocity_names(vectors: Sequence[str], scalars: Sequence[str], given: Choice
                 ]
                 if len(fitting) > 1:
                     raise LagkitError(
-                        f"Several arrays could be the velocity: {listed(fitting)}. Choose one, such "
-                        f"as part={fitting[0]!r} (--part)."
+                        f"Several arrays could be the velocity: {listed(fitting)}. Choose one, "
+                        f"such as part={fitting[0]!r} (--part)."
                     )
                 if fitting:
                     return fitting
@@ -71,7 +71,7 @@ def require_velocity(
     names = velocity_names(vectors, scalars, given)
     if not names or (given.part and given.part not in (names[0], split_unit(names[0])[0])):
         raise LagkitError(
-            f"{what} has no array {repr(given.part) if given.part else 'that is named as a velocity'}. It has: "
+            f"{what} has no array {repr(given.part) if given.part else 'of velocities'}. It has: "
             f"{listed([*vectors, *scalars], 40) or 'none'}. Name a vector with part= (--part), or "
             "its components with columns= (--columns u=A,v=B,w=C)."
         )

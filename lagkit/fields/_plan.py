@@ -1,4 +1,4 @@
-"""How many tracers to follow, how often to record them and for how long, where the user is silent."""
+"""How many tracers to follow, how often to record them and for how long, by default."""
 
 import math
 from typing import Any
@@ -19,7 +19,7 @@ _TRACERS = (10_000, 500_000)
 
 
 def natural_interval(field: Field, line: Timeline, diffusivity: float) -> float:
-    """A time in which tracers cross a fair part of the vessel; whole periods if the flow has them."""
+    """A time in which tracers cross a fair part of the vessel; whole periods, if there are any."""
     size = float(field.volumes.sum()) ** (1 / field.dim)
     speed = max(field.speed(index) for index in {0, len(field.times) - 1})
     rate = max(speed / (_TRAVEL * size), 2 * field.dim * diffusivity / (_TRAVEL * size) ** 2)

@@ -44,7 +44,7 @@ def read_field(
     source : a file, a folder, a glob or a list of files (VTK, NetCDF, .npz or PIV text); or an
         xarray Dataset.
     part : the name of the velocity, where there are several vectors.
-    columns : the names of its components and of the coordinates, such as ``{"u": "Ux", "v": "Uy"}``.
+    columns : the names of its components and the coordinates, such as ``{"u": "Ux", "v": "Uy"}``.
     axes : the order of an .npz array's axes, such as "t,z,y,x", where its shape does not tell.
     liquid : an array [x, y, z] that is true in the liquid, the name of one, or True for everywhere.
         By default: an array named like a mask; else all but the regions of exactly zero velocity
@@ -124,7 +124,7 @@ def field_from(source: Any, given: Choices) -> Field:
 
 
 def holds_field(source: Any, given: Choices) -> bool:
-    """Whether `source` holds a velocity field and no tracks. Never raises: a reader names faults."""
+    """Whether `source` holds a velocity field and no tracks. Faults are left to the reader."""
     if "id" in given.columns:
         return False
     with suppress(LagkitError), reading(source):

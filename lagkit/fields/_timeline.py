@@ -40,8 +40,9 @@ class Timeline:
         within = np.flatnonzero(times < end - self.slack)
         if end - times[-1] > 2 * np.diff(times).max() or len(within) < 2:
             raise LagkitError(
-                f"The period is {show(length)}, but the snapshots cover {show(times[-1] - times[0])} "
-                f"in steps of {show(float(np.diff(times).max()))}. Give snapshots of one whole period."
+                f"The period is {show(length)}, but the snapshots cover "
+                f"{show(times[-1] - times[0])} in steps of {show(float(np.diff(times).max()))}. "
+                "Give snapshots of one whole period."
             )
         self.knots, self.index = np.append(times[within], end), np.append(within, 0)
 

@@ -143,7 +143,7 @@ def _lines(data: Dataset, path: Path) -> list[Array]:
     signs = np.diag(data.direction)
     if not np.allclose(np.abs(data.direction), np.eye(3), atol=1e-9):
         raise LagkitError(
-            f"The grid in {path} is turned against the coordinate axes. Resample it onto an upright "
-            "one, or save it as a .vtu or .vts file."
+            f"The grid in {path} is turned against the coordinate axes. Resample it onto an "
+            "upright one, or save it as a .vtu or .vts file."
         )
     return [o + s * (a - o) for a, o, s in zip(data.axes, data.origin, signs, strict=True)]

@@ -12,6 +12,7 @@ from .._display import Summary
 from .._frozen import Array, Result
 from .._machine import in_threads, require_memory, spans
 from ..errors import LagkitError, positive, whole
+from ..fields import Field
 from ..grid import BoxGrid
 from ..tracks import Tracks
 from ..units import Units
@@ -63,6 +64,23 @@ class Flow(Result):
         """The velocity (..., d) at `points` (..., d)."""
         columns = np.moveaxis(self._points(points), -1, 0)
         return np.moveaxis(self._rate(time, columns), 0, -1)
+
+    def field(self, shape: Sequence[int], times: Any = None) -> Field:
+        """The flow at `shape` points over the domain: at each of `times`, or frozen at t = 0."""
+        if len(shape) != self.dim:
+            raise LagkitError(f"The flow has {self.dim} axes. Give a number of points for each.")
+        counts = [whole(n, "number of points along an axis", least=2) for n in shape]
+        require_memory(50.0 * math.prod(counts) * np.size(times), "This field", "Use fewer points.")
+        axes = [np.linspace(*limits) for limits in zip(self.lower, self.upper, counts, strict=True)]
+        points = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
+        return Field.from_array(
+            axes,
+            self.velocity(points) if times is None else [self.velocity(points, t) for t in times],
+            times=times,
+            periodic=self.periodic,
+            length_unit=self.length_unit,
+            time_unit=self.time_unit,
+        )
 
     def flow_map(
         self, start: float = 0.0, stop: float | None = None, *, steps: int | None = None

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from field_cases import SPIN, frames, mesh, rotation, sampled
+from field_cases import SPIN, frames, mesh, rotation
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
@@ -59,7 +59,7 @@ def test_paths_in_an_unsteady_flow_converge_at_second_order():
     start = np.random.default_rng(0).uniform(gyre.lower, gyre.upper, (300, 2))
     errors = []
     for n in (16, 32):
-        field = sampled(gyre, (2 * n + 1, n + 1), np.linspace(0, 1, n + 1))
+        field = gyre.field((2 * n + 1, n + 1), np.linspace(0, 1, n + 1))
         end = frames(lk.advect(field, start, duration=1, every=1 / 3))[-1]
         errors.append(np.hypot(*(end - gyre.flow_map(steps=100)(start)).T).mean())
     assert errors[1] < 0.004
@@ -154,7 +154,7 @@ def test_a_varying_diffusivity_keeps_tracers_even():
 
 
 def test_the_result_does_not_depend_on_the_threads(monkeypatch):
-    field, runs = sampled(lk.flows.double_gyre(), (17, 9)), []
+    field, runs = lk.flows.double_gyre().field((17, 9)), []
     for threads, seed in (("1", 0), ("3", 0), ("3", 1)):
         monkeypatch.setenv("LAGKIT_THREADS", threads)
         runs.append(lk.advect(field, 5000, duration=0.5, diffusivity=0.01, seed=seed).positions)
@@ -165,7 +165,7 @@ def test_the_result_does_not_depend_on_the_threads(monkeypatch):
 def test_snapshots_are_read_once_and_let_go(monkeypatch):
     from lagkit.fields._fluxes import Cells
 
-    field = sampled(lk.flows.double_gyre(), (17, 9), np.linspace(0, 1, 9))
+    field = lk.flows.double_gyre().field((17, 9), np.linspace(0, 1, 9))
     read, made, held, prepare = [], [], [], Cells.fluxes
 
     def watched(*arguments, **options):
@@ -225,8 +225,8 @@ def test_bad_times_are_named():
     gyre = lk.flows.double_gyre()
     for times in ([0, 0.2, 0.1], [0, 0.1, 0.1]):
         with pytest.raises(lk.LagkitError, match="out of order"):
-            sampled(gyre, (9, 5), times)
-    field = sampled(gyre, (9, 5), [0, 0.1, 0.2])
+            gyre.field((9, 5), times)
+    field = gyre.field((9, 5), [0, 0.1, 0.2])
     with pytest.raises(lk.LagkitError, match=r"snapshots run from 0 to 0\.2"):
         lk.advect(field, 10, duration=1)
     with pytest.raises(lk.LagkitError, match="one whole period"):

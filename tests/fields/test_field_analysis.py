@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from field_cases import mesh, rotation, sampled
+from field_cases import mesh, rotation
 from numpy.testing import assert_allclose
 
 import lagkit as lk
@@ -46,11 +46,11 @@ def test_settings_that_cannot_apply_are_named():
     notes = prepare(gyre.tracks(5), lk.Settings(diffusivity=1)).notes
     assert notes[-1].endswith("unused: diffusivity.")
     with pytest.raises(lk.LagkitError, match="too late for holes"):
-        lk.analyze(sampled(gyre, (9, 5)), holes="fill")
+        lk.analyze(gyre.field((9, 5)), holes="fill")
 
 
 def test_periodic_axes_are_found_and_reach_the_boxes(tmp_path):
-    field = sampled(lk.flows.abc(), (9, 9, 9))
+    field = lk.flows.abc().field((9, 9, 9))
     np.savez(tmp_path / "a.npz", **dict(zip("xyz", field.axes, strict=True)), U=field.velocity())
     result = lk.analyze(tmp_path / "a.npz", tracers=1000, box=np.pi / 2, checks=False)
     assert result.operator.grid.periodic == (True, True, True)
