@@ -13,7 +13,7 @@ import lagkit as lk
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    "_version errors units _kernels _display _frozen _files _machine _linalg",
+    "_version errors units _kernels _display _frozen _files _machine _workers _linalg",
     "vessel tracks grid regions",
     "io fields flows datasets",
     "counts",
@@ -24,7 +24,7 @@ LAYERS = [
     "markov",
     "residence",
     "mixing",
-    "checks sparse moving reactors feeding",
+    "_cluster running checks sparse moving reactors feeding",
     "analysis",
     "store export comparison",
     "widgets",

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ._options import all_options, settings_from
+from ._options import all_options, scheduler, settings_from
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -54,22 +54,29 @@ def compare(
 @as_json
 @click.option("-o", "--output", metavar="DIR", required=True, help="The folder for the results.")
 @click.option("--redo", is_flag=True, help="Analyse again the runs that DIR holds already.")
+@scheduler
 @all_options
-def batch(paths: tuple[str, ...], as_json: bool, output: str, redo: bool, **options: Any) -> None:
+def batch(
+    paths: tuple[str, ...],
+    as_json: bool,
+    output: str,
+    redo: bool,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
     """Analyse each PATH as a run of its own. Repeat the command to resume.
 
     A run that fails does not stop the others; the exit status is then 1.
     """
     from .. import comparison
+    from .._cluster import connected
     from .cli import echo_json
 
-    result = comparison.batch(
-        paths,
-        output,
-        settings_from(options),
-        redo=redo,
-        on_job=lambda job: click.echo(f"{job.name}: {job.status}. {job.error}".strip(), err=True),
-    )
+    def tell(job: Any) -> None:
+        click.echo(f"{job.name}: {job.status}. {job.error}".strip(), err=True)
+
+    with connected(scheduler):
+        result = comparison.batch(paths, output, settings_from(options), redo=redo, on_job=tell)
     echo_json(result.to_dict()) if as_json else click.echo(result)
     if result.failed:
         raise SystemExit(1)

@@ -25,6 +25,11 @@ _READING = [
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     click.option("--axes", metavar="A,B", help="An array's axes in order, such as track,time."),
     click.option("--repeats", metavar="refuse|split|mean", help="For an id in two places at once."),
+    click.option(
+        "--stream/--no-stream",
+        default=None,
+        help="Read frame by frame (from 20 million positions).",
+    ),
     click.option("--liquid", metavar="NAME|all", help="A field's array that marks the liquid."),
     click.option("--holes", metavar="refuse|fill|solid", help="For a field's missing velocities."),
     click.option("--boundary", metavar="walls|open", help="What the edges of a field's grid are."),
@@ -86,6 +91,9 @@ def _together(options: list[Decorator]) -> Decorator:
     return decorate
 
 
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="A Dask scheduler, whose workers share the work."
+)
 reading_options = _together(_READING)
 all_options = _together(_METHOD + _READING)
 

@@ -12,7 +12,7 @@ from .._version import __version__
 from ..errors import LagkitError, LagkitWarning
 from ._commands import COMMANDS
 from ._comparing import batch, compare
-from ._options import all_options, reading_options, settings_from
+from ._options import all_options, reading_options, scheduler, settings_from
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -30,13 +30,25 @@ def cli() -> None:
 @cli.command()
 @click.argument("path", nargs=-1, required=True)
 @as_json
+@scheduler
 @reading_options
-def inspect(path: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **options: Any) -> None:
     """Show what a file holds."""
-    from ..analysis._pipeline import prepare
-    from ..io import describe
+    from .._cluster import connected
+    from ..analysis._advection import noting_unused
+    from ..analysis._pipeline import open_source
+    from ..analysis._streaming import summary
+    from ..io import TrackStream, describe
+    from ..io._thinning import surveyed
 
-    tracks = prepare(list(path), settings_from(options))
+    settings = settings_from(options)
+    with connected(scheduler):
+        found = open_source(list(path), settings)
+        if isinstance(found, TrackStream):
+            data = surveyed(found)
+            echo_json(data) if as_json else click.echo(summary(found, data).text())
+            return
+    tracks = noting_unused(found, settings)
     echo_json(describe(tracks)) if as_json else click.echo(tracks)
 
 
@@ -46,17 +58,22 @@ def inspect(path: tuple[str, ...], as_json: bool, **options: Any) -> None:
 @click.option(
     "-o", "--output", metavar="DIR", help="Write tables, fields and the saved result to DIR."
 )
+@scheduler
 @all_options
-def analyze(path: tuple[str, ...], as_json: bool, output: str | None, **options: Any) -> None:
+def analyze(
+    path: tuple[str, ...], as_json: bool, output: str | None, scheduler: str | None, **options: Any
+) -> None:
     """Find compartments, flow rates, residence and mixing times."""
     from .. import analysis
+    from .._cluster import connected
 
     inputs = [*path, *filter(None, [options["config"]])]
     if output is not None:
         from ..export._folder import checked_folder, export_results
 
         checked_folder(output, inputs)  # before the work, not after it
-    result = analysis.analyze(list(path), settings_from(options))
+    with connected(scheduler):
+        result = analysis.analyze(list(path), settings_from(options))
     if output is not None:
         written = export_results(result, output, inputs=inputs)
         click.echo(f"Wrote {len(written)} files to {output}.", err=True)
@@ -77,7 +94,9 @@ def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
     from ..analysis._pipeline import prepare
     from ..store import save
 
-    tracks = prepare(list(path), settings_from(options))
+    if options["stream"]:
+        raise LagkitError("Converting keeps every frame, so it cannot stream. Leave out --stream.")
+    tracks = prepare(list(path), settings_from(options).replace(stream=False))
     written = save(tracks, output, inputs=filter(None, [options["config"]]))
     click.echo(tracks)
     click.echo(f"Wrote {written}, in lagkit's own format.", err=True)

@@ -19,6 +19,7 @@ from .._display import Summary, counted, to_frame
 from .._files import PathLike, atomic, write_text
 from .._frozen import Result
 from .._version import __version__
+from .._workers import spread, using
 from ..analysis import Settings, analyze
 from ..analysis._json import plain
 from ..errors import LagkitError, LagkitWarning
@@ -106,6 +107,7 @@ def batch(
     /,
     *,
     redo: bool = False,
+    client: Any = None,
     on_job: Callable[[Job], object] = lambda job: None,
     **given: Any,
 ) -> Batch:
@@ -119,17 +121,22 @@ def batch(
     paths : a file or folder for each run. A glob stands for one run for each match.
     settings, **given : see `Settings`.
     redo : analyse every run afresh.
+    client : a Dask client. Each run then goes to one worker, which must see the same files.
     on_job : is told of each run as it ends.
     """
     settings = (settings or Settings()).replace(**given)
     target = Path(folder).expanduser().absolute()
     runs = _expanded([paths] if isinstance(paths, str | os.PathLike) else list(paths), target)
     jobs: list[Job] = []
+    names: dict[str, Path] = {}  # settled here, since workers could pick the same one
     for path in runs:
-        jobs.append(_run(path, _name(path, target), target, settings, redo, runs))
-        with atomic(target / TABLE, inputs=runs) as scratch:
-            write_csv(Batch(tuple(jobs), target)._columns(), scratch)
-        on_job(jobs[-1])
+        names[_name(path, target, names)] = path
+    with using(client):
+        for job in spread(_run_named, (target, settings, redo, runs), names.items()):
+            jobs.append(job)
+            with atomic(target / TABLE, inputs=runs) as scratch:
+                write_csv(Batch(tuple(jobs), target)._columns(), scratch)
+            on_job(job)
     return Batch(tuple(jobs), target)
 
 
@@ -153,10 +160,12 @@ def _expanded(paths: Sequence[Any], folder: Path) -> list[Path]:
     return found
 
 
-def _name(path: Path, folder: Path) -> str:
+def _name(path: Path, folder: Path, given_out: Iterable[str]) -> str:
     """The path's stem, numbered if that is another run's or a file of the user's."""
     stem = re.sub(r"[^\w.+ -]", "_", path.name if path.is_dir() else path.stem)[:60] or "run"
     for name in (stem + f"-{n}" * (n > 1) for n in count(1)):
+        if name.lower() in map(str.lower, given_out):
+            continue
         taken = any(os.path.lexists(folder / f"{name}{end}") for end in (".json", ".lagkit"))
         if not taken or _record(folder, name).get("batch", {}).get("path") == str(path):
             return name
@@ -179,6 +188,10 @@ def _stamps(path: Path, more: Iterable[str] = ()) -> dict[str, list[int]]:
             if file.is_file():
                 stamps[str(file.absolute())] = [file.stat().st_size, file.stat().st_mtime_ns]
     return stamps
+
+
+def _run_named(shared: tuple[Path, Settings, bool, list[Path]], run: tuple[str, Path]) -> Job:
+    return _run(run[1], run[0], *shared)
 
 
 def _run(

@@ -14,6 +14,9 @@ functions to `register_format`.
     time that counts is in "frame" or "step", and all that is guessed goes in `notes`. Raise
     `LagkitError` for what the user can mend; any other exception is turned into one.
 
+A format that returns `Frames` can be streamed. One whose `read` takes a file whole may have a third
+function, ``frames``, which only lists it; see `_stored.py`.
+
 Sorting, dropping incomplete rows, composite ids, row order as identity, repeated rows and the
 checks of plausibility are done for all formats, in `_assemble.py` and `_plausible.py`. Formats
 share `_columns.py` (named columns to `Rows`), `_tables.py` (text tables), `_arrays.py` (named
@@ -22,8 +25,20 @@ arrays), `_series.py` (numbered files), `_text.py` (encodings and gzip) and `_li
 
 from ._describe import describe as describe
 from ._model import Frames, Options, Rows
+from ._open import open_tracks
 from ._probe import Probe
 from ._read import read_tracks
 from ._registry import formats, register_format
+from ._stream import TrackStream
 
-__all__ = ["Frames", "Options", "Probe", "Rows", "formats", "read_tracks", "register_format"]
+__all__ = [
+    "Frames",
+    "Options",
+    "Probe",
+    "Rows",
+    "TrackStream",
+    "formats",
+    "open_tracks",
+    "read_tracks",
+    "register_format",
+]

@@ -12,6 +12,7 @@ from ..errors import LagkitError
 from ..tracks import Source, Tracks
 from ..tracks._rows import FaultyRows
 from ._identity import coded, from_row_order
+from ._limits import must_fit
 from ._model import Frames, Options, Rows
 from ._repeats import resolved
 from ._words import whole_if_possible
@@ -36,7 +37,7 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
     """Tracks from what a reader returned. `Rows` are used up, to save memory."""
     if isinstance(found, Tracks):
         return Assembled(replace(found, source=origin), None)
-    rows = _all_frames(found) if isinstance(found, Frames) else found
+    rows = _all_frames(found, origin.path) if isinstance(found, Frames) else found
     if len(rows) == 0:
         raise LagkitError(f"{origin.path} holds no tracks: it has no positions. Check the export.")
     time = np.broadcast_to(0.0 if rows.time is None else rows.time, len(rows))
@@ -74,17 +75,41 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
     return Assembled(tracks, rows.velocity_unit)
 
 
-def _all_frames(frames: Frames) -> Rows:
-    parts = []
+def _all_frames(frames: Frames, what: str) -> Rows:
+    parts: list[Rows] = []
     with progress("Reading", total=len(frames.times), unit="frame") as bar:
         for index, time in enumerate(frames.times):
             if (part := frames.read(index)) is not None:
                 parts.append(part if part.time is not None else replace(part, time=time))
+                if len(parts) & (len(parts) - 1) == 0:  # at 1, 2, 4, ..., as frames may fill up
+                    _must_fit_all(frames, part, what)
             bar.update()
     rows = joined(parts)
     rows.time_unit = frames.time_unit or rows.time_unit
     rows.notes, rows.files = [*frames.notes, *rows.notes], [*frames.files, *rows.files]
     return rows
+
+
+def _must_fit_all(frames: Frames, part: Rows, what: str) -> None:
+    """Refuse a series that is too large, going by one `part`, and by four more if it seems so."""
+    count = len(frames.times)
+    try:
+        must_hold([part], count, what)
+    except LagkitError:
+        others = [frames.read(at) for at in (count // 4, count // 2, 3 * count // 4, count - 1)]
+        must_hold(
+            [part, *(Rows(None, None, [[]]) if o is None else o for o in others)], count, what
+        )
+
+
+def must_hold(some: Sequence[Rows], count: int, what: str) -> None:
+    """Refuse to gather `count` frames like `some`, if they could not be joined and sorted."""
+    size = 0
+    for rows in some:
+        columns = [*columns_of(rows.positions), *rows.attributes.values()]
+        columns += [] if rows.velocity is None else columns_of(rows.velocity)
+        size += 24 * len(rows) + sum(getattr(column, "nbytes", 0) for column in columns)
+    must_fit(size / max(len(some), 1) * count, what)
 
 
 def joined(parts: Sequence[Rows]) -> Rows:

@@ -10,15 +10,15 @@ from urllib.request import url2pathname
 from ..errors import LagkitError
 
 
-def extra(name: str, what: object) -> Any:
-    """The library `name`, which the extra of that name installs, to read `what`."""
+def extra(name: str, what: object, *, of: str | None = None) -> Any:
+    """The library `name`, which the extra of that name, or `of`, installs, to read `what`."""
     try:
         return import_module(name)
     except ImportError as error:
         # By path, because the name lagkit on PyPI is someone else's.
         raise LagkitError(
             f"Reading {what} needs the library {name} ({error}). Install it with: "
-            f'python -m pip install "{_source()}[{name}]"'
+            f'python -m pip install "{_source()}[{of or name}]"'
         ) from error
 
 

@@ -82,14 +82,21 @@ def _matches(text: str) -> list[Path]:
 
 
 def _format_of_file(file: Probe, wanted: Format | None) -> Format:
-    if not file.head.strip():
-        raise LagkitError(f"{file.path} is empty, so it holds no tracks. Export it again.")
-    if found := wanted or format_of(file):
+    empty = not file.head.strip()  # as is the file that stands for an OpenFOAM case
+    found = _format_if_empty(file, wanted) if empty else wanted or format_of(file)
+    if found:
         return found
+    if empty:
+        raise LagkitError(f"{file.path} is empty, so it holds no tracks. Export it again.")
     raise LagkitError(
         f"{file.path} is in no format that lagkit recognises. If it is one of these, give format= "
         f"(--format): {', '.join(formats())}. Otherwise export a table of id, time, x, y and z."
     )
+
+
+def _format_if_empty(file: Probe, wanted: Format | None) -> Format | None:
+    found = (wanted if wanted.recognise(file) else None) if wanted else format_of(file)
+    return None if found is None or found.name == "table" else found
 
 
 def _among(

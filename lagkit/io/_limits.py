@@ -25,5 +25,6 @@ def must_fit(n_bytes: float, what: object) -> None:
     require_memory(
         2 * n_bytes,
         f"Reading {what}",
-        "Check that it is undamaged, or export fewer tracks or times.",
+        "Check that it is undamaged, or export fewer tracks or times. Files that are stored by "
+        "frame can be streamed instead, with open_tracks or stream=True (--stream).",
     )

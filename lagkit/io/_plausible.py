@@ -19,7 +19,9 @@ _AGREE = 1.25  # the factor within which two speeds are the same
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6}
 
 
-def checked(tracks: Tracks, velocity_unit: str | None, *, stated_length: str | None) -> Tracks:
+def checked(
+    tracks: Tracks, velocity_unit: str | None, *, stated_length: str | None, velocities: bool = True
+) -> Tracks:
     """The tracks, with notes on what could mislead. `stated_length` is the file's own unit."""
     notes, attributes = _with_unknowns(tracks), dict(tracks.attributes)
     if (stated_length or "").lower().startswith("deg"):
@@ -32,7 +34,11 @@ def checked(tracks: Tracks, velocity_unit: str | None, *, stated_length: str | N
             f"{WARNING}No particle is seen twice, so there is no motion to analyse. "
             + ("Give all the times." if tracks.n_frames == 1 else "Check which column is the id.")
         )
-    if "velocity" in attributes and attributes["velocity"].shape == tracks.positions.shape:
+    if (
+        velocities
+        and "velocity" in attributes
+        and attributes["velocity"].shape == tracks.positions.shape
+    ):
         metres, seconds = _speed_unit(velocity_unit)
         with np.errstate(all="ignore"):
             notes += _against_velocities(tracks, metres / seconds, velocity_unit)

@@ -3,17 +3,19 @@
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..errors import LagkitError, one_of
 from ..tracks import Tracks
 from ..units import Quantity
-from ._assemble import Origin, assemble
+from ._assemble import Assembled, Origin, assemble
 from ._columns import checked_columns
 from ._find import find, reading
 from ._model import Options
 from ._plausible import checked
+from ._registry import Format
 from ._series import listed
 
 
@@ -58,30 +60,91 @@ def read_tracks(
     --------
     >>> tracks = read_tracks("run7/B*.dat", rpm=252)  # doctest: +SKIP
     """
-    if decimal is not None:
-        one_of(decimal, "decimal mark", (".", ","))
-    if repeats is not None:
-        one_of(repeats, "rule for repeats", ("refuse", "split", "mean"))
-    declared: dict[str, Any] = {"length_unit": length_unit, "time_unit": time_unit, "dt": dt}
+    request = Request.of(
+        format=format,
+        columns=columns,
+        part=part,
+        decimal=decimal,
+        day_first=day_first,
+        axes=axes,
+        repeats=repeats,
+        length_unit=length_unit,
+        time_unit=time_unit,
+        dt=dt,
+        rpm=rpm,
+        up=up,
+    )
+    options = request.options
     if isinstance(source, Tracks):
-        return source.declare(**declared, rpm=rpm, up=up)
-    options = Options(checked_columns(columns), part, decimal, day_first, axes, repeats)
+        return source.declare(**request.declared)
     if kind := _kind_in_memory(source):
         from .in_memory import read
 
         with reading(f"the {kind}"):
             found = assemble(read(source, options), options, Origin(f"a {kind}", kind))
-    else:
+        return request.finished(found)
+    place = request.locate(source)
+    with reading(place.origin.path, place.reader.title):
+        found = assemble(place.reader.read(place.files, options), options, place.origin)
+    return request.finished(found, place)
+
+
+class Located(NamedTuple):
+    """The files of a data set, their format, and notes on any that were left out."""
+
+    reader: Format
+    files: list[Path]
+    origin: Origin
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `read_tracks`: those for the reader, and those `declared` after it."""
+
+    format: str | None
+    options: Options
+    declared: dict[str, Any]
+
+    @classmethod
+    def of(cls, *, format: str | None = None, columns: Any = None, **given: Any) -> "Request":
+        """The request of these keywords, checked."""
+        declared = {n: given.pop(n, None) for n in ("length_unit", "time_unit", "dt", "rpm", "up")}
+        for name in given:
+            one_of(name, "option", ("format", *Options.__dataclass_fields__, *declared))
+        options = Options(checked_columns(columns), **given)
+        if options.decimal is not None:
+            one_of(options.decimal, "decimal mark", (".", ","))
+        if options.repeats is not None:
+            one_of(options.repeats, "rule for repeats", ("refuse", "split", "mean"))
+        return cls(format, options, declared)
+
+    @staticmethod
+    def names_files(source: Any) -> bool:
+        """Whether `source` is not data in memory."""
+        return not (isinstance(source, Tracks) or _kind_in_memory(source))
+
+    def locate(self, source: Any) -> Located:
+        """Find the files that `source` names."""
         given = _paths(source)
         where = listed(given, 3) if len(given) > 1 else given[0]
         with reading(where):
-            reader, files, notes = find(given, format)
-        origin = Origin(where, reader.name, tuple(map(str, files)))
-        with reading(where, reader.title):
-            found = assemble(reader.read(files, options), options, origin)
-        found = found._replace(tracks=replace(found.tracks, notes=(*notes, *found.tracks.notes)))
-    tracks = found.tracks.declare(**declared, rpm=rpm, up=up)
-    return checked(tracks, found.velocity_unit, stated_length=found.tracks.length_unit)
+            reader, files, notes = find(given, self.format)
+        return Located(reader, files, Origin(where, reader.name, tuple(map(str, files))), notes)
+
+    def finished(self, found: Assembled, place: Located | None = None) -> Tracks:
+        """The tracks with what was declared, and with notes on what could mislead."""
+        tracks = replace(found.tracks, notes=(*(place.notes if place else ()), *found.tracks.notes))
+        tracks = tracks.declare(**self.declared)
+        # Our own file holds velocities that were converted and compared when they were first read.
+        own = place is not None and place.reader.name == "lagkit"
+        stated = any(self.declared[name] is not None for name in ("length_unit", "time_unit", "dt"))
+        return checked(
+            tracks,
+            found.velocity_unit,
+            stated_length=found.tracks.length_unit,
+            velocities=stated or not own,
+        )
 
 
 def _kind_in_memory(source: Any) -> str | None:

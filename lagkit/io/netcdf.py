@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,6 +20,7 @@ from ._model import Frames, Options, Rows
 from ._names import role_of, split_unit
 from ._probe import Probe
 from ._series import listed
+from ._stored import Indexed, chained
 from ._tables import alone, series
 from ._text import is_packed, read_bytes
 
@@ -43,25 +46,79 @@ def read(files: list[Path], options: Options) -> Rows | Frames:
     return series(files, options, _one)
 
 
+def frames(files: list[Path], options: Options) -> Frames | None:
+    """The frames of files that have one time axis, padded or ragged by time."""
+    return chained(files, lambda path: _frames_in(path, options))
+
+
+def _frames_in(path: Path, options: Options) -> Indexed | None:
+    if is_packed(path):
+        return None
+    how = _engine(path, mmap=True)
+    with _opened(path, options, **how) as data:
+        variables = _scalars(data)
+        columns = {**_by_convention(variables, options), **options.columns}
+        choice = choose(list(variables), replace(options, columns=columns), path)
+        time, place = variables.get(choice.time or ""), variables[choice.position[0]]
+        if time is None or time.ndim != 1 or time.dtype.kind not in "iuf":
+            return None
+        (axis,), times, edges = time.dims, np.array(time.values, float), None
+        if place.ndim == 2 and axis in place.dims:
+            sizes = np.full(len(times), place.size // max(len(times), 1))
+        elif place.ndim == 1 and axis not in place.dims and choice.ids:
+            counts = [
+                np.nan_to_num(variable.values).astype(np.int64)
+                for name, variable in variables.items()
+                if variable.dims == (axis,) and _counts_rows(name, variable, place.dims[0])
+            ]
+            if not counts or counts[0].sum() != place.size or counts[0].min(initial=0) < 0:
+                return None
+            sizes, edges = counts[0], np.cumsum([0, *counts[0]]).tolist()
+        else:
+            return None
+        along = place.dims[0]
+    written = np.flatnonzero((times < _UNWRITTEN) & (sizes > 0)).tolist()
+
+    def read(index: int) -> Rows:
+        at = written[index]
+        part = {axis: slice(at, at + 1)} | ({along: slice(*edges[at : at + 2])} if edges else {})
+        with _opened(path, options, **how) as data:
+            return rows_of(data.isel(part), options, path)
+
+    # Padding fills the rows of an array, so only ragged ones tell how many positions there are.
+    stated = sizes[written].tolist() if edges else None
+    return Indexed(times[written].tolist(), read, sizes=stated)
+
+
 def _one(path: Path, options: Options, need: str) -> Rows:
+    source = io.BytesIO(read_bytes(path)) if is_packed(path) else path
+    return opened_rows(source, options, path, **_engine(path, mmap=False))
+
+
+def _engine(path: Path, *, mmap: bool) -> dict[str, Any]:
     file = Probe(path)
     engine = "h5netcdf" if file.is_hdf5 else "netcdf4" if file.head[3:4] == b"\x05" else "scipy"
     if engine == "netcdf4" and not find_spec("netCDF4"):
         raise LagkitError(f"{path} is 64-bit NetCDF (CDF-5). To read it: pip install netCDF4")
-    extra: Any = {"h5netcdf": {"phony_dims": "sort"}, "scipy": {"mmap": False}}.get(engine, {})
-    source = io.BytesIO(read_bytes(path)) if is_packed(path) else path
-    return opened_rows(source, options, path, engine=engine, **extra)
+    extra: Any = {"h5netcdf": {"phony_dims": "sort"}, "scipy": {"mmap": mmap}}.get(engine, {})
+    return {"engine": engine, **extra}
 
 
 def opened_rows(source: Any, options: Options, what: object, **how: Any) -> Rows:
     """The rows of whatever xarray can open. Times stay the numbers that the file holds."""
+    with _opened(source, options, **how) as data:
+        return rows_of(data, options, what)
+
+
+@contextmanager
+def _opened(source: Any, options: Options, **how: Any) -> Iterator[Any]:
     import xarray as xr
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of conventions that do not concern positions
         raw: Any = {"decode_times": False, "decode_timedelta": False, "group": options.part}
         with xr.open_dataset(source, **raw, **how) as data:
-            return rows_of(data, options, what)
+            yield data
 
 
 def rows_of(data: Any, options: Options, what: object) -> Rows:
@@ -152,6 +209,12 @@ def _by_convention(variables: dict[str, Any], options: Options) -> dict[str, str
     return roles | ({"id": named[0]} if named else {})
 
 
+def _counts_rows(name: str, variable: Any, dim: str) -> bool:
+    """Whether a variable says how many rows along `dim` belong to each of its own entries."""
+    marked = variable.attrs.get("sample_dimension") == dim or "ragged_row_count" in variable.attrs
+    return marked or name.lower() in ("particle_count", "rowsize")
+
+
 class _Spread:
     """Gives a variable one value for each position, by broadcasting or through a ragged index."""
 
@@ -161,13 +224,7 @@ class _Spread:
         for name, variable in variables.items():
             if others or variable.ndim != 1:
                 continue
-            counts = (
-                variable.attrs.get("sample_dimension") == dim
-                or "ragged_row_count" in variable.attrs
-            )
-            if variable.dims != (dim,) and (
-                counts or name.lower() in ("particle_count", "rowsize")
-            ):
+            if variable.dims != (dim,) and _counts_rows(name, variable, dim):
                 rows = np.nan_to_num(variable.values).astype(np.int64)
                 if rows.sum() != length or rows.min(initial=0) < 0:
                     raise LagkitError(

@@ -8,6 +8,7 @@ from ._columns import choose, rows_from_columns
 from ._model import Frames, Options, Rows
 from ._names import distinct
 from ._probe import Probe
+from ._stored import chained
 from ._tables import series
 from ._text import is_packed, read_bytes
 
@@ -20,6 +21,13 @@ def recognise(file: Probe) -> bool:
 def read(files: list[Path], options: Options) -> Rows | Frames:
     """One table, or a series of them."""
     return series(files, options, _one, _first_time)
+
+
+def frames(files: list[Path], options: Options) -> Frames | None:
+    """The frames of tables that are stored in order of time."""
+    from ._parquet_frames import frames_in
+
+    return chained(files, lambda path: frames_in(path, options))
 
 
 def _one(path: Path, options: Options, need: str) -> Rows:

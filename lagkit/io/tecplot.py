@@ -19,6 +19,7 @@ from ._names import split_unit
 from ._probe import Probe
 from ._series import file_numbers, listed
 from ._spans import Texts
+from ._stored import Indexed
 from ._tecplot_zones import Zone, list_zones, read_zone
 from ._text import open_bytes
 from ._words import whole_if_possible
@@ -50,6 +51,15 @@ def read(files: list[Path], options: Options) -> Frames | Rows:
     rows.time = np.repeat(frames.times, [zone.rows or 0 for zone in zones])
     rows.time_unit, rows.notes = frames.time_unit, [*frames.notes, *rows.notes]
     return rows
+
+
+def frames(files: list[Path], options: Options) -> Frames | None:
+    """The zones as frames, with their sizes where they state them."""
+    export = Export(files, options)
+    if (found := export.frames()) is None:
+        return None
+    sizes = [zone.rows for zone in export.zones if zone.rows is not None]
+    return Indexed(**vars(found), sizes=sizes if len(sizes) == len(export.zones) else None)
 
 
 class Export:

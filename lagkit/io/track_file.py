@@ -1,13 +1,11 @@
 """lagkit's own track file. Observations lie in order of time, so a frame can be read alone."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._files import PathLike
 from .._frozen import Array, read_only
 from ..errors import LagkitError
 from ..tracks import Clock, Source, Tracks
@@ -18,6 +16,7 @@ from ._container import HEADER, Reader, Unknown, Writer, open_file, require
 from ._model import Frames, Options, Rows
 from ._probe import Probe
 from ._series import listed
+from ._stored import Indexed
 
 
 def recognise(file: Probe) -> bool:
@@ -35,27 +34,32 @@ def read(files: list[Path], options: Options) -> Tracks:
     return tracks
 
 
-@contextmanager
-def open_frames(path: PathLike) -> Iterator[Frames]:
-    """The file's frames, each read only when it is asked for while the file is open."""
-    with open_file(path) as file:
+def frames(files: list[Path], options: Options) -> Frames | None:
+    """The file's frames, each read only when it is asked for."""
+    if len(files) > 1:
+        return None
+    with open_file(files[0]) as file:
         stored = _Observations(_content(file), file)
-        about = stored.about
+    about, sizes = stored.about, np.diff(stored.starts).tolist()
+    clock, units = about["clock"], about["units"]
 
-        def frame(index: int) -> Rows:
-            track, time, positions, attributes = stored.read(index, index + 1)
-            return Rows(
-                about["ids"][track],
-                time,
-                positions,
-                about["units"].length,
-                about["units"].time,
-                attributes=attributes,
-                time_is_age=about["time_is_age"],
-                rpm=about["units"].rpm,
-            )
+    def frame(index: int) -> Rows:
+        with open_file(files[0]) as file:
+            again = _Observations(_content(file), file, about)
+            track, time, positions, attributes = again.read(index, index + 1)
+        return Rows(
+            about["ids"][track],
+            time,
+            positions,
+            units.length,
+            units.time,
+            attributes=attributes,
+            time_is_age=about["time_is_age"],
+            rpm=units.rpm,
+        )
 
-        yield Frames(about["clock"].times, frame, about["units"].time, list(about["notes"]))
+    notes, up = list(about["notes"]), about["given_up"]
+    return Indexed(clock.times, frame, units.time, notes, sizes=sizes, clock=clock, up=up)
 
 
 def _content(file: Reader) -> Any:
@@ -103,6 +107,8 @@ ABOUT = c.Record(
 
 
 def _write(tracks: Tracks, out: Writer, name: str) -> dict[str, Any]:
+    if (source := tracks.source) and type(source) not in (Source, Origin):
+        tracks = replace(tracks, source=Source(source.path, source.format, source.files))
     times = tracks.times
     frame = np.searchsorted(times, tracks.time).clip(max=len(times) - 1)
     on_frames = np.array_equal(times[frame], tracks.time)
@@ -127,12 +133,12 @@ def _write(tracks: Tracks, out: Writer, name: str) -> dict[str, Any]:
 class _Observations:
     """The rows of an open file, checked as they are read."""
 
-    def __init__(self, entry: Any, file: Reader) -> None:
+    def __init__(self, entry: Any, file: Reader, known: Any = None) -> None:
         about = dict(entry)
         rows = dict(about.pop("observations"))
-        self.about = ABOUT.read(about, file)
-        self._starts = c.INTEGERS.read(rows.pop("frame_starts"), file).astype(np.int64)
-        ids, times, starts = self.about["ids"], self.about["clock"].times, self._starts
+        self.about = known or ABOUT.read(about, file)
+        self.starts = c.INTEGERS.read(rows.pop("frame_starts"), file).astype(np.int64)
+        ids, times, starts = self.about["ids"], self.about["clock"].times, self.starts
         require(ids.ndim == 1 and len(ids), "there are no ids")
         require(
             len(starts) == len(times) + 1 and starts[0] == 0 and (np.diff(starts) >= 0).all(),
@@ -152,10 +158,10 @@ class _Observations:
 
     def read(self, first: int, stop: int) -> tuple[Array, Array, Array, dict[str, Array]]:
         """Track numbers, times, positions and attributes of the frames from `first` to `stop`."""
-        rows = slice(int(self._starts[first]), int(self._starts[stop]))
+        rows = slice(int(self.starts[first]), int(self.starts[stop]))
         track, positions = self._track(rows), self._positions(rows)
         if self._time is None:
-            sizes = np.diff(self._starts[first : stop + 1])
+            sizes = np.diff(self.starts[first : stop + 1])
             time = np.repeat(self.about["clock"].times[first:stop], sizes)
         else:
             time = self._time(rows)

@@ -64,7 +64,7 @@ def pair_up(
     from .._kernels.pairing import pair_tracks
 
     clock, time, offsets = tracks.clock, tracks.time, tracks.offsets
-    whole = clock.frames_in(lag) is not None or (lag == 0 and clock.frames_in(stride) is not None)
+    whole = clock.frames_in(lag or stride) is not None
     if whole:
         tolerance, joined = 0.49 * clock.step, np.zeros(0, bool)
     else:

@@ -96,15 +96,15 @@ def test_one_frame_and_skipped_frames(again):
 @pytest.mark.parametrize("clock", ["even", "jitter", "own"])
 def test_frames_are_read_one_by_one(tmp_path, clock):
     tracks = ragged(1, ids=np.array(list("abcde")), clock=clock)
-    with track_file.open_frames(lk.save(tracks, tmp_path / "t.lagkit")) as frames:
-        assert list(frames.times) == list(tracks.times)
-        nearest = np.abs(tracks.time[:, None] - tracks.times).argmin(1)
-        for index in reversed(range(tracks.n_frames)):
-            rows, expected = frames.read(index), nearest == index
-            assert_same(rows.ids, tracks.ids[tracks.track_index[expected]])
-            assert_same(rows.time, tracks.time[expected])
-            assert_same(rows.positions, tracks.positions[expected])
-            assert_same(rows.attributes, {k: v[expected] for k, v in tracks.attributes.items()})
+    frames = track_file.frames([lk.save(tracks, tmp_path / "t.lagkit")], lk.io.Options())
+    assert list(frames.times) == list(tracks.times)
+    nearest = np.abs(tracks.time[:, None] - tracks.times).argmin(1)
+    for index in reversed(range(tracks.n_frames)):
+        rows, expected = frames.read(index), nearest == index
+        assert_same(rows.ids, tracks.ids[tracks.track_index[expected]])
+        assert_same(rows.time, tracks.time[expected])
+        assert_same(rows.positions, tracks.positions[expected])
+        assert_same(rows.attributes, {k: v[expected] for k, v in tracks.attributes.items()})
 
 
 def test_a_frame_is_read_without_the_others(tmp_path):
@@ -112,9 +112,9 @@ def test_a_frame_is_read_without_the_others(tmp_path):
     path = lk.save(lk.Tracks.from_array(positions, np.arange(4)), tmp_path / "t.lagkit")
     raw = path.read_bytes()
     path.write_bytes(raw.replace(positions[2, 9].tobytes(), bytes(24)))
-    with track_file.open_frames(path) as frames:
-        assert_same(frames.read(0).positions, positions[0])
-    with pytest.raises(lk.LagkitError, match="damaged"), track_file.open_frames(path) as frames:
+    frames = track_file.frames([path], lk.io.Options())
+    assert_same(frames.read(0).positions, positions[0])
+    with pytest.raises(lk.LagkitError, match="damaged"):
         frames.read(2)
 
 

@@ -1,0 +1,138 @@
+"""Dask, on a real cluster of separate processes on this computer."""
+
+import json
+import os
+import socket
+import sys
+
+import numpy as np
+import pytest
+import stream_cases as cases
+from distributed import Client, LocalCluster, get_task_stream
+from stream_cases import GRID, STEP, assert_same_counts, record
+
+import lagkit as lk
+from lagkit import _cluster, _workers
+from lagkit.app.cli import main
+from lagkit.io._shelf import Shelf
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::lagkit.LagkitWarning"),
+    pytest.mark.xdist_group("cluster"),
+]
+HERE = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
+HERE["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+FIXED = {"lag": 3 * STEP, "box": 0.25, "diffusion": 0.1, "sets": 2}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **HERE) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return cases.parquet(record(tracers=600), tmp_path_factory.mktemp("run"), 1000)
+
+
+def test_workers_read_and_count_exactly(client, path, monkeypatch):
+    stream, tracks = lk.open_tracks(path), lk.read_tracks(path)
+    assert stream.vessel == tracks.vessel
+    monkeypatch.setattr(Shelf, "rows", None)  # nothing is read here from now on
+    for how in ({"lag": 3 * STEP, "diffusion": 0.1}, {"lag": 4.5 * STEP, "starts": "every"}):
+        counts = lk.count_transitions(stream, GRID, **how, client=client)
+        assert_same_counts(counts, lk.count_transitions(tracks, GRID, **how))
+
+
+@pytest.mark.parametrize("stream", [True, None])
+def test_an_analysis_is_the_local_one(client, path, stream):
+    with get_task_stream(client) as tasks:
+        remote = lk.analyze(path, stream=stream, client=client, **FIXED)
+    local = lk.analyze(path, stream=stream, **FIXED)
+    assert len({task["worker"] for task in tasks.data}) == 2
+    assert len(tasks.data) > 12 + 8  # the replicates, and the reading
+    assert (remote.operator.weights != local.operator.weights).nnz == 0
+    assert (remote.data, remote.notes) == (local.data, local.notes)
+    for name in ("eigenvalues", "flow_rates", "residence_time"):
+        both = [getattr(result.intervals, name) for result in (remote, local)]
+        np.testing.assert_allclose(*both, rtol=1e-7, atol=1e-10)
+
+
+def test_a_batch_from_the_command_line(client, path, tmp_path, capsys):
+    (tmp_path / "other").mkdir()
+    runs = [path, cases.parquet(record(1, 600), tmp_path / "other"), tmp_path / "missing.csv"]
+    options = ["--lag", 3 * STEP, "--box", 0.25, "--no-checks", "--json", "-o", tmp_path / "out"]
+    with get_task_stream(client) as tasks, pytest.raises(SystemExit, match="1"):
+        main([*map(str, ["batch", *runs, *options, "--scheduler", client.scheduler.address])])
+    jobs = json.loads(capsys.readouterr().out)["runs"]
+    assert len(tasks.data) >= 3
+    assert [job["name"] for job in jobs] == ["tracks", "tracks-2", "missing"]
+    assert [job["status"] for job in jobs] == ["done", "done", "failed"]
+    local = lk.analyze(runs[1], lag=3 * STEP, box=0.25, checks=False)
+    saved = lk.load(tmp_path / "out" / "tracks-2.lagkit")
+    assert (saved.operator.weights != local.operator.weights).nnz == 0
+
+
+def test_a_file_that_workers_cannot_find(client, tmp_path):
+    stream = lk.open_tracks(path := cases.parquet(record(), tmp_path))
+    assert stream.vessel
+    path.unlink()
+    with pytest.raises(lk.LagkitError, match="A worker cannot find"):
+        lk.count_transitions(stream, GRID, lag=STEP, client=client)
+
+
+def test_a_worker_that_dies_midway_loses_and_doubles_nothing(client, path, tmp_path):
+    mark = str(tmp_path / "died")
+
+    def die_on_reaching(time):
+        from lagkit.io._shelf import Shelf
+
+        rows = Shelf.rows
+
+        def or_die(self, at):
+            if at >= time and not os.path.lexists(mark):
+                os.close(os.open(mark, os.O_CREAT))
+                os._exit(1)
+            return rows(self, at)
+
+        Shelf.rows = or_die
+
+    before = set(client.run(os.getpid).values())
+    client.run(die_on_reaching, 3.25)
+    counts = lk.count_transitions(lk.open_tracks(path), GRID, lag=STEP, client=client)
+    assert os.path.lexists(mark)
+    assert before - set(client.run(os.getpid).values())
+    assert_same_counts(counts, lk.count_transitions(lk.read_tracks(path), GRID, lag=STEP))
+
+
+def test_a_cluster_without_workers_or_a_closed_client_is_not_waited_for(path, monkeypatch):
+    monkeypatch.setattr(_workers, "PATIENCE", 0.1)
+    stream = lk.open_tracks(path)
+    with (
+        LocalCluster(n_workers=0, **HERE) as cluster,
+        Client(cluster, set_as_default=False) as idle,
+        pytest.raises(lk.LagkitError, match="no workers"),
+    ):
+        lk.count_transitions(stream, GRID, lag=STEP, client=idle)
+    with pytest.raises(lk.LagkitError, match="closed"):
+        lk.count_transitions(stream, GRID, lag=STEP, client=idle)
+    with pytest.raises(lk.LagkitError, match=r"Give a dask\.distributed\.Client"):
+        lk.count_transitions(stream, GRID, lag=STEP, client=4)
+
+
+def test_a_scheduler_that_does_not_answer(path, capsys, monkeypatch):
+    monkeypatch.setattr(_cluster, "TIMEOUT", 0.3)
+    with socket.socket() as held:  # ours, and never listening
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(SystemExit, match="2"):
+            main(["analyze", str(path), "--scheduler", address])
+        assert "No Dask scheduler answers" in capsys.readouterr().err
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(SystemExit, match="2"):
+            main(["analyze", str(path), "--scheduler", address])
+        assert '[dask]"' in capsys.readouterr().err
