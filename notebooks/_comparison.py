@@ -45,7 +45,8 @@ def write_comparison(
 
     sections = [
         section("Compartments", widgets.comparison_view(comparison), "Matched", "Volume"),
-        section("Times", widgets.comparison_plot(comparison), "Relax", "Mixing", "Residence"),
+        section("Mixing", widgets.comparison_plot(comparison), "Relax", "Mixing"),
+        section("Residence", widgets.comparison_plot(comparison, "residence"), "Residence"),
         section("Flows", widgets.comparison_plot(comparison, "flows"), "Flow"),
         section("Spectra", widgets.comparison_plot(comparison, "spectra"), "Eigen"),
     ]

@@ -27,7 +27,7 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(**values)
 
 
-def findings_html(result: Analysis, geometry: Any = None) -> str:
+def findings_html(result: Analysis, geometry: Any = None, more: tuple[str, ...] = ()) -> str:
     """A fragment for a page with report.css and `widgets.page_assets()`."""
     vessel = result.operator.vessel
     tall = vessel.extent[vessel.axis] > 1.5 * vessel.extent[vessel.across[0]]
@@ -36,6 +36,7 @@ def findings_html(result: Analysis, geometry: Any = None) -> str:
         "findings.html",
         result=result,
         beside=vessel.dim == 3 or tall,
+        findings=(*result.findings, *more),
         headlines=headlines(result),
         picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
         colours=widgets.compartment_colours(result.sets),

@@ -37,6 +37,9 @@ def finish(stage: str, notebooks: list[str]) -> None:
     folder, study = Path(stage), shared_study()
     result, record = study.result, _record(study)
     record["files"] = listing(folder)
+    feed_map = vars(study).get("feed_map")  # only if a section has asked for it
+    feeding = feed_map.findings if feed_map else ()
+    record["where_to_feed"] = feeding
     sections = [
         section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
         for name in notebooks
@@ -47,7 +50,7 @@ def finish(stage: str, notebooks: list[str]) -> None:
         embedded=study.path is None,
         about=_about(result),
         result=result,
-        findings=findings_html(result, study.geometry),
+        findings=findings_html(result, study.geometry, feeding),
         sections=sections,
         settings=_every_setting(study),
         toml=result.settings.to_toml(),

@@ -10,6 +10,7 @@ from ..analysis import Analysis, Settings, analyze
 from ..analysis._pipeline import prepare
 from ..datasets import stirred_tank
 from ..errors import LagkitError, one_of
+from ..feeding._map import MixingMap, mixing_map
 from ..tracks import Tracks
 from ..widgets._geometry import as_shapes
 from . import _cache
@@ -58,6 +59,12 @@ class Study:
     def reused(self) -> bool:
         """Whether `result` came from an earlier run."""
         return self._analysis[1]
+
+    @cached_property
+    def feed_map(self) -> MixingMap | None:
+        """What `lk.mixing_map` gives; None if feeds were tried and none of them mixed."""
+        tried = [feed.mixed for feed in self.result.mixing.values()]
+        return mixing_map(self.result) if any(tried) or not tried else None
 
     def intervals(self, *, most: int = 10) -> IntervalSpectra:
         """The `spectra` of at most `most` parts of the record, and a `remark` on them."""

@@ -11,7 +11,7 @@ from ..comparison._result import Comparison
 from ..errors import one_of
 from ..units import figures
 from ._charts import chart
-from ._colours import FEEDS, INK, RULE, Scale, compartment_colours, nth, round_values
+from ._colours import FEEDS, INK, MUTED, RULE, Scale, compartment_colours, nth, round_values, tint
 from ._figure import Figure
 from ._sources import part
 from ._space import Space
@@ -47,10 +47,10 @@ def comparison_view(comparison: Any) -> Figure:
 
 
 def comparison_plot(comparison: Any, what: str = "times") -> Figure:
-    """The runs' "times", "flows" or "spectra", with their error bars."""
+    """The runs' "times" of mixing, "residence" times, "flows" or "spectra", with error bars."""
     found = part(comparison, "comparison", Comparison, "the result of lk.compare")
     units, runs = found.units, found.names
-    if one_of(what, "quantity", ("times", "flows", "spectra")) == "spectra":
+    if one_of(what, "quantity", ("times", "residence", "flows", "spectra")) == "spectra":
         return Figure(
             (_dots(found.eigenvalues, runs, "number k", "eigenvalue [–]"),),
             title="Spectra compared",
@@ -71,10 +71,11 @@ def comparison_plot(comparison: Any, what: str = "times") -> Figure:
     factor, unit = units.time_scale()
     times = {"relaxation": found.relaxation}
     times |= {f"mixing from {name}": m for name, m in found.mixing.items()}
-    times |= {f"residence in {name}": m for name, m in found.residence.items()}
+    if what == "residence":
+        times = {f"residence in {name}": m for name, m in found.residence.items()}
     return Figure(
         (_rows(times, runs, factor, f"time [{unit}]"),),
-        title="Times compared",
+        title="Residence times compared" if what == "residence" else "Mixing times compared",
         caption=f"{_BARS} A dot is missing where a run has no such time.",
     )
 
@@ -127,16 +128,21 @@ def _rows(measures: Mapping[str, Measure], runs: tuple[str, ...], factor: float,
     sizes = np.concatenate([np.append(dots[:, 1], bars[..., 1]) for dots, bars in points])
     largest = max([dots[:, 1].max(initial=0) for dots, _ in points]) or 1.0
     end = 1.04 * min(sizes[np.isfinite(sizes)].max(initial=largest), 2 * largest)
-    rows = np.arange(len(measures))
-    between = np.array([[[-0.42 * end, 0.5 - row], [end, 0.5 - row]] for row in rows[1:]])
-    layers: list[Layer] = [Lines(between, colour=RULE, width=0.4)] * (len(rows) > 1)
-    where = np.column_stack([np.full(len(rows), -0.41 * end), -rows])
-    layers += [Marks(where, tuple(measures), size=0, colour=INK, align="left")] * bool(len(rows))
+    rows, foot, ticks = np.arange(len(measures)), 0.5 - len(measures), round_values(0, end)
+    line = max(len(rows), 4) / 14  # about the height of a line of text
+    # A chart's upright axis takes no names, so the axes are drawn here.
+    grid = [[[tick, foot], [tick, 0.5]] for tick in ticks]
+    grid += [[[-0.45 * end, 0.5 - row], [end, 0.5 - row]] for row in range(len(rows) + 1)]
+    below = [*([tick, foot - 0.5 * line] for tick in ticks), [end / 2, foot - 1.4 * line]]
+    names = np.column_stack([np.full(len(rows), -0.44 * end), -rows])
+    layers: list[Layer] = [
+        Lines(np.array(grid), colour=tint(RULE, 0.5), width=0.6),
+        Marks(below, (*(f"{tick:g}" for tick in ticks), x), size=0, colour=MUTED),
+        *[Marks(names, tuple(measures), size=0, colour=INK, align="left")] * bool(len(rows)),
+    ]
     for i, (run, (dots, bars)) in enumerate(zip(runs, points, strict=True)):
         flip, colour = np.array([1, -1]), nth(FEEDS, i)
         bars = np.minimum(bars[..., ::-1] * flip, end)
         layers += [Lines(bars, colour=colour, width=1.6)] * bool(len(bars))
         layers += [Marks(dots[:, ::-1] * flip, label=run, colour=colour, size=6)] * bool(len(dots))
-    ticks = {float(value): f"{value:g}" for value in round_values(0, end)}
-    y_range = (0.5 - max(len(rows), 1), 0.5)
-    return Chart(tuple(layers), x=x, x_range=(-0.42 * end, end), y_range=y_range, x_ticks=ticks)
+    return Chart(tuple(layers), x_range=(-0.45 * end, 1.03 * end), y_range=(foot - 2 * line, 0.6))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._display import percent
 from .._frozen import Array
+from ..compartments import BACKGROUND
 from ..errors import whole
 from ..feeding._circulation import Circulation
 from ..feeding._dead import DeadZones
@@ -48,8 +49,8 @@ def mixing_map_view(feeds: Any) -> Figure:
         ),
     )
     caption = (
-        f"Each box shows how long a feed there takes to mix. {f'{CUT_AWAY} ' * cut}Green spots "
-        f"are at most {percent(found.margin)}, or one step, slower than the best."
+        f"Each box shows how long a feed there takes to mix. {f'{CUT_AWAY} ' * cut}Recommended "
+        f"spots are at most {percent(found.margin)}, or one step, slower than the best."
     )
     return Figure(
         panels,
@@ -136,7 +137,7 @@ def lifelines_plot(lifelines: Any, *, tracks: int = 20) -> Figure:
     """Some of the longest `tracks` as strips of compartments, and the lengths of all stays."""
     found = part(lifelines, "lifelines", Lifelines, "the result of lk.feeding.lifelines")
     factor, unit = found.sets.operator.units.time_scale()
-    visits, colours = found.visits, compartment_colours(found.sets)
+    visits, colours = found.visits, compartment_colours(found.sets) | {BACKGROUND: RULE}
     seen = np.bincount(visits.track, visits.duration)
     count = min(whole(tracks, "number of tracks"), len(seen))
     longest = np.flatnonzero(seen >= 0.9 * np.sort(seen)[-count])

@@ -30,7 +30,7 @@ def report(path: tuple[str, ...], output: str, geometry: str | None, **options: 
         on_step=lambda step: click.echo(step, err=True),
     )
     results = written.results
-    lead = (*results["verdict"], *results["findings"])
+    lead = (*results["verdict"], *results["findings"], *results["report"]["where_to_feed"])
     click.echo(Summary("Findings", lead=lead).text())
     for warning in results["warnings"]:
         click.echo(f"Warning: {warning}", err=True)

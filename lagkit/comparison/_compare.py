@@ -153,6 +153,13 @@ def _misfits(
             f"{name!r} and {first!r} have only {percent(common)} of their liquid in common, and "
             f"the overlaps are for that part. {remedy}"
         )
+    if (result.step_time == result.lag) != (reference.step_time == reference.lag):
+        plain, corrected = (name, first) if result.step_time == result.lag else (first, name)
+        found.append(
+            f"The relaxation and mixing times of {corrected!r} are corrected by its tracks, and "
+            f"those of {plain!r} are not, so they differ by the model's own bias too. Give a lag "
+            "to both runs, or to neither."
+        )
     lag = result.lag * frame.time
     if abs(lag / reference.lag - 1) > 0.1:
         show = reference.units.show_time

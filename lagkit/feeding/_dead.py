@@ -19,6 +19,7 @@ from ._source import Analysed, clocked
 
 _PROBES = 63  # random vectors, which tell a filled volume to about a fifth
 _EXACT = 500  # boxes up to which unit vectors take their place
+_PATIENCE = 10  # how many times the threshold a box is waited for
 _FEW_PAIRS = 30
 _LISTED = 8
 
@@ -30,7 +31,7 @@ class DeadZones(Result):
     Attributes
     ----------
     times : (n,) how long a box's liquid takes to spread over the share `spread` of the vessel.
-        Infinite if it did not within the limit, and NaN in boxes that are not connected both ways.
+        Infinite beyond ten thresholds or the limit; NaN in boxes not connected both ways.
     typical : the median of those.
     threshold : the time above which a box is dead.
     labels : (n,) each box's dead zone, from 1 in order of falling volume; 0 for the rest.
@@ -144,7 +145,7 @@ def dead_zones(
         raise LagkitError("Give a factor above 1, and a spread between 0 and 1, such as 0.25.")
     rows, core = operator._core
     steps = np.full(len(operator), math.nan)
-    steps[rows] = _dilution_steps(core, spread, limit)
+    steps[rows] = _dilution_steps(core, spread, limit, _PATIENCE * factor)
     typical = float(np.nanmedian(steps))
     threshold = factor * max(typical, 1.0)  # the model does not see within a step
     labels = _zones(operator, steps > threshold)
@@ -152,7 +153,7 @@ def dead_zones(
     return DeadZones(steps * step, typical * step, threshold * step, labels, spread, operator)
 
 
-def _dilution_steps(operator: Operator, spread: float, limit: int) -> Array:
+def _dilution_steps(operator: Operator, spread: float, limit: int, patience: float) -> Array:
     """The step, interpolated, at which ⟨c²⟩ of dye from each box falls to 1 / `spread`."""
     size, p = len(operator), operator.stationary
     if size <= _EXACT:
@@ -174,7 +175,7 @@ def _dilution_steps(operator: Operator, spread: float, limit: int) -> Array:
             steps[done] = step + before[done] / (before[done] - now[done])
             before = now
             bar.update()
-            if np.isfinite(steps).all():
+            if np.isfinite(steps).all() or step > patience * max(np.median(steps), 1):
                 break
     return steps
 

@@ -14,13 +14,12 @@ from ..regions import Mask, Sphere
 from ..transfer import Operator
 from ..units import Quantity, figures
 from ..vessel import AXES
+from ._margin import ASSUMED, Margin
 from ._places import PLACES, boxes_of
 from ._source import Analysed, Clocked, clocked
 from ._steps import SMALL, every_feed, spreading
 
 _FEED = 0.075  # a feed's radius, as a share of the vessel's width
-_ACCURACY = 0.03  # the map's usual error, below which no error bar is believed
-_ASSUMED = 0.1  # the error bar where the data gives none
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,6 @@ class MixingMap(Result):
     feed_steps, feed_uncertain : the same for a ball of feed of `radius` around the box. The best
         and worst spots and the recommendation are for this feed.
     searched : (n,) the boxes among which those are sought.
-    margin : the share by which a time may exceed the best and still lie within its error bar.
     step_time : the time that one step stands for.
     exact : whether every feed was iterated directly.
     """
@@ -56,7 +54,7 @@ class MixingMap(Result):
     feed_uncertain: Array
     radius: float
     searched: Array
-    margin: float
+    error_bars: Margin
     step_time: float
     exact: bool
     operator: Operator
@@ -91,6 +89,11 @@ class MixingMap(Result):
         """The spot that mixes last, or not at all."""
         return self._extreme(-1)
 
+    @property
+    def margin(self) -> float:
+        """The share by which a time may exceed the best and still lie within its error bar."""
+        return self.error_bars.at(self.best.time if self.mixes else math.nan)
+
     @cached_property
     def recommended(self) -> Array:
         """Booleans (n,): the spots that are as good as the best, within its error bar."""
@@ -122,8 +125,8 @@ class MixingMap(Result):
         slowest = units.show_time(worst.time) if math.isfinite(worst.time) else "beyond the limit"
         if good[self.searched].all():
             return (
-                f"It hardly matters where you feed{where}: every spot mixes in "
-                f"{units.show_span(best.time, worst.time)}, which is within the error bar.",
+                f"It hardly matters where you feed{where}: every spot mixes within "
+                f"{slowest}, and within the error bar of the best.",
             )
         low, high = np.percentile(self.operator.centres[good, vessel.axis], [5, 95])
         levels = f"{figures(low)} to " * (figures(low) != figures(high)) + units.show_length(high)
@@ -132,8 +135,8 @@ class MixingMap(Result):
             f"The best feed spot{where} is {units.show_point(best.centre)}, which mixes in "
             f"{units.show_time(best.time)}. The worst, {units.show_point(worst.centre)}, takes "
             f"{slowest}.",
-            f"{percent(good.sum() / self.searched.sum())} of the spots{where} are as good as the "
-            f"best within its error bar, most of them at {band}.",
+            f"{percent(good.sum() / self.searched.sum())} of the spots{where} are as good "
+            f"within its error bar of +{percent(self.margin)}; most of those lie at {band}.",
         )
 
     def to_frame(self) -> Any:
@@ -225,7 +228,12 @@ def mixing_map(
     radius = positive(operator.units.convert(radius, "length", "radius"), "radius", or_zero=True)
     exact = exact or len(operator) <= SMALL
     steps, doubtful = np.full((2, len(operator)), math.inf), np.zeros((2, len(operator)), bool)
-    margin, notes = _margin(found)
+    margin, notes = Margin.of(found.analysis), []
+    if margin is None and not found.never_mixes:
+        notes.append(
+            f"There are no error bars from the data, so the recommendation assumes "
+            f"{percent(ASSUMED)}. Give the result of lk.analyze, with its checks, for its own."
+        )
     if not found.never_mixes:
         rows, core = (slice(None), operator) if exact else operator._core
         balls = spreading(core, radius) if radius else None
@@ -242,7 +250,7 @@ def mixing_map(
         feed_uncertain=doubtful[1],
         radius=radius,
         searched=np.ones(len(operator), bool),
-        margin=margin,
+        error_bars=margin or Margin(ASSUMED),
         step_time=found.step_time,
         exact=exact,
         operator=operator,
@@ -252,24 +260,6 @@ def mixing_map(
         warnings=tuple(warnings),
     )
     return result if within is None else result.within(within)
-
-
-def _margin(found: Clocked) -> tuple[float, list[str]]:
-    """The upper error bar of a mixing time as a share of it, and a note on its source."""
-    result, shares = found.analysis, []
-    if result is not None and result.intervals is not None:
-        bars, time = result.intervals, result.relaxation_time
-        spans = [(bars.mixing_time.get(n, (0, math.nan)), m.time) for n, m in result.mixing.items()]
-        for candidates in (spans, [(bars.relaxation_time, time)]):
-            shares = shares or [
-                high / own - 1 for (_, high), own in candidates if 0 < own <= high < math.inf
-            ]
-    if shares:
-        return max(float(np.median(shares)), _ACCURACY), []
-    return _ASSUMED, [
-        f"There are no error bars from the data, so the recommendation assumes {percent(_ASSUMED)}."
-        " Give the result of lk.analyze, with its checks, for the data's own."
-    ]
 
 
 def _warnings(found: Clocked, uncertain: Array) -> list[str]:

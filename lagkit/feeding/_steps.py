@@ -15,6 +15,7 @@ from ._reduced import Bracket, Criterion, reduced_steps, sampled_steps
 
 SMALL = 1000  # boxes up to which every feed is iterated
 _ALLOWANCE = 3e10  # matrix entries × feeds × steps that iteration may always take
+_GENEROUS = 6  # how many times as much, where the doubt is widespread
 _SAMPLE = 1024  # boxes to step back from, where too many feeds are in doubt to iterate
 
 
@@ -67,10 +68,10 @@ def _estimated(
 
     def affordable(rows: Array) -> int:
         length = np.minimum(steps[rows], criterion.limit).mean() if len(rows) else 1
-        return max(32, int(_ALLOWANCE / ((operator.weights.nnz + 10 * len(operator)) * length)))
+        return int(_ALLOWANCE / ((operator.weights.nnz + 10 * len(operator)) * max(length, 1)))
 
     early = np.flatnonzero(found.earliest == 0)
-    if len(early) > max(affordable(early), _SAMPLE):
+    if len(early) > max(affordable(early), _SAMPLE) and _GENEROUS * affordable(early) >= _SAMPLE:
         last = int(min(np.median(steps[early]) + 1, criterion.limit))
         again = sampled_steps(operator, spread, criterion._replace(limit=last), _SAMPLE)
         better = early[_doubt(again)[early] <= doubt[early]]
@@ -79,8 +80,7 @@ def _estimated(
 
     rows = np.flatnonzero(doubt > 1)
     rows = rows[np.argsort(-doubt[rows], kind="stable")]
-    # Doubt that is widespread is worth more work than a few boxes are.
-    rows = rows[: max(affordable(rows), _SAMPLE * (len(rows) > 0.05 * len(steps)))]
+    rows = rows[: max(32, affordable(rows) * (_GENEROUS if len(rows) > 0.05 * len(steps) else 1))]
     steps[rows], doubt[rows] = _iterated(operator, feeds[rows], criterion), 0
     return np.where(np.isfinite(steps), steps, math.nan), doubt > 1
 

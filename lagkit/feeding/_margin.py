@@ -1,0 +1,64 @@
+"""The error bar of any spot's mixing time, from those of the feeds that an analysis tried."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._source import Analysed
+
+ASSUMED = 0.1  # the error bar where the data gives none
+_ACCURACY = 0.03  # the map's usual error, below which no error bar is believed
+
+
+class Margin(NamedTuple):
+    """Upper error bars, as shares of the time.
+
+    A feed is mixed once its part of the slowest pattern, e^(time / relaxation) tolerances at first,
+    has faded. So a time errs by the pace of that fading, and by an error in the part. The second is
+    about the same for every spot, and tells most at the best ones, whose part is nearly nothing.
+
+    Attributes
+    ----------
+    usual : the bar of the feeds that were tried.
+    pace : the bar of the relaxation time.
+    blur : the logarithm of the error in a feed's part.
+    """
+
+    usual: float
+    pace: float = 0.0
+    blur: float = -math.inf
+    relaxation: float = 1.0
+
+    @classmethod
+    def of(cls, result: Analysed | None) -> "Margin | None":
+        """None if there are no error bars."""
+        if result is None or result.intervals is None:
+            return None
+        relaxation, bars = result.relaxation_time, result.intervals
+        pace = _excess(relaxation, bars.relaxation_time[1])
+        tried = [
+            (feed.time, _excess(feed.time, bars.mixing_time.get(name, (0, math.nan))[1]))
+            for name, feed in result.mixing.items()
+        ]
+        times, shares = np.reshape([both for both in tried if math.isfinite(both[1])], (-1, 2)).T
+        if not len(times):
+            return cls(max(pace, _ACCURACY)) if math.isfinite(pace) else None
+        usual = max(float(np.median(shares)), _ACCURACY)
+        if not math.isfinite(pace):
+            return cls(usual)
+        delays = times * np.sqrt((shares**2 - pace**2).clip(0)) / relaxation
+        with np.errstate(divide="ignore"):
+            blurs = times / relaxation + delays + np.log(-np.expm1(-delays))
+        return cls(usual, pace, float(np.sort(blurs)[len(blurs) // 2]), relaxation)
+
+    def at(self, time: float) -> float:
+        """The bar of a spot that mixes in `time`."""
+        if not 0 < time < math.inf:
+            return self.usual
+        delay = self.relaxation * np.logaddexp(0, self.blur - time / self.relaxation)
+        return max(self.usual, math.hypot(self.pace, delay / time))
+
+
+def _excess(value: float, high: float) -> float:
+    return high / value - 1 if 0 < value <= high < math.inf else math.nan
