@@ -17,7 +17,7 @@ from .layers import Image, Lines
 
 _PIXELS = 300  # along the longer side
 _LINES = 45  # side by side along it, at most
-_PALE = ("#f4f8fb", "#bcdbea", "#6db3d4", "#f2c14e", "#e8743b")  # dark lines show on all of them
+_PALE = ("#fffdf0", "#fde7a9", "#fbbf6b", "#f28e52", "#e2604a")  # dark lines show on all of them
 
 
 def velocity_view(
@@ -77,10 +77,11 @@ def velocity_view(
     top = float(np.nan_to_num(speed).max()) or 1.0
     scale = Scale.of(speed.ravel(), "speed", unit, colours=_PALE, limits=(0, top))
     streamlines = Lines(_streamlines(lines, values[..., axes], shares), colour="#26323c", width=0.6)
-    layers = [Image(speed, lower, upper), streamlines]
-    when = "" if field.steady else f" at {units.show_time(float(field.times[snapshot]))}"
+    solid = Image(np.where(np.isnan(speed), 0, np.nan), lower, upper, colour="#d5d9de")
+    layers = [Image(speed, lower, upper), solid, streamlines]
+    when = "" if field.steady else f" at time {field.times[snapshot]:g} {units.time or ''}"
     chart = map_chart(layers, units.length_label, axes, lower, upper, scale)
-    return Figure((chart,), title=f"Velocity{when}", caption=caption)
+    return Figure((chart,), title=f"Velocity{when}".strip(), caption=caption)
 
 
 def _streamlines(lines: Sequence[Array], velocity: Array, shares: Array) -> Array:

@@ -72,7 +72,7 @@ def field_units(
     if length and not units.length:
         notes.append(
             f"The velocity is in {raw.velocity_unit} and the coordinates state no unit, so they "
-            f"are taken to be in {length}. Confirm or correct that with length_unit= (--length-unit)."
+            f"are taken to be in {length}. If not, give length_unit= (--length-unit)."
         )
     own_length = length if length and units.length else units.length
     factor = rate_factor(own_length, time or units.time, 1, units)

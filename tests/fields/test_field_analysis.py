@@ -88,6 +88,29 @@ def test_the_mean_field_takes_the_short_way_round_a_period():
     assert field.periodic == jet.periodic
 
 
+def test_the_tanks_mean_flow_has_its_volume_and_jets():
+    field = lk.flows.stirred_tank_mean()
+    assert field.volumes.sum() == pytest.approx(2.73e6, rel=0.005)
+    fastest = np.linalg.norm(field.velocity(), axis=-1).max((0, 2))
+    assert sorted(field.axes[1][np.argsort(fastest)[-2:]]) == [51, 131]
+
+
+def test_the_picture_shows_the_speed_and_lines_along_the_flow():
+    from lagkit.widgets import velocity_view
+
+    axes = [np.linspace(-1, 1, 9), np.linspace(-1, 1, 8), np.linspace(0, 1, 3)]
+    field = lk.Field.from_array(axes, rotation(mesh(*axes)))
+    (chart,) = velocity_view(field, plane="z").panels
+    segments = chart.layers[-1].segments
+    along = np.abs(np.diff(np.linalg.norm(segments, axis=-1))) < 1e-3
+    start, end = segments[along[:, 0]].swapaxes(0, 1)
+    assert along.mean() > 0.7  # the rest are arrowheads
+    assert np.mean(start[:, 0] * end[:, 1] > start[:, 1] * end[:, 0]) > 0.95
+    assert chart.scale.high == pytest.approx(1.2 * np.sqrt(2), rel=0.01)
+    with pytest.raises(lk.LagkitError, match="misses the field"):
+        velocity_view(field, plane="z", at=5)
+
+
 def test_frames_too_far_apart_for_velocities_are_named():
     with pytest.warns(lk.LagkitWarning, match="too far apart"):
         lk.mean_field(lk.flows.double_gyre().tracks(1000, stop=5, frames=6))
