@@ -60,7 +60,7 @@ def test_the_report_works_once_installed(build, data, expected, tmp_path):
         for name, installed in PACKAGES.items()
         for file in (source / name).rglob("*.*")
     ]
-    run(sys.executable, "-m", "pip", "install", *OFFLINE, "--target", site, build(source))
+    run(sys.executable, "-m", "pip", "install", *OFFLINE, "--compile", "--target", site, build(source))
     assert [file for file in shipped if not file.exists()] == []
     shutil.rmtree(source)
 
@@ -69,8 +69,10 @@ def test_the_report_works_once_installed(build, data, expected, tmp_path):
     paths = sysconfig.get_paths("venv", vars={"base": home, "platbase": home})
     Path(paths["purelib"], "borrowed.pth").write_text(f"{site}\n{sysconfig.get_path('purelib')}")
     python = Path(paths["scripts"], "python")
-    # Compiling the loops afresh would take longer than running them slowly on this little data.
-    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": ""}}
+    # So are the compiled loops, if there are any yet. numba checks them against their source.
+    for compiled in ROOT.glob("lagkit/_kernels/__pycache__/*.nb[ic]"):
+        shutil.copy(compiled, site / "lagkit/_kernels/__pycache__")
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": ""}}
     where = run(python, "-c", "import lagkit.notebooks as n; print(n.__file__)", **options)
     assert Path(where.strip()).is_relative_to(site)
 
