@@ -58,7 +58,7 @@ def main():
         feeds = [lk.Cylinder(spot, 10, 12) for spot in [*SPOTS, *operator.centres[rows]]]
         mixing, yardstick = timed(lk.mixing_times, operator, dict(enumerate(feeds)))
         network, cost = timed(reactor_network, operator, zones=args.zones, liquid_volume="2.73 L")
-        off = network.compare(mixing)["difference [%]"].to_numpy()
+        off = 100 * network.compare(mixing).difference
         met &= abs(off[0]) <= 5 and np.abs(off[1:4]).max() <= 15
         print(
             f"{name}, {len(operator):,} boxes, lag {lag}: relaxation {off[0]:+.1f} %, three feeds "

@@ -20,6 +20,7 @@ from ..spectrum import slow_modes
 from ..transfer import Operator
 from ..units import Quantity
 from . import _export
+from ._agreement import Agreement
 from ._flows import exchange_history, fit_flows
 from ._scales import require_closed, step_of, volume_of
 from ._zones import find_zones, touching
@@ -100,8 +101,8 @@ class Network(Result):
             amounts = amounts @ advance
         return math.nan
 
-    def compare(self, feeds: Mapping[str, Any]) -> Any:
-        """A pandas DataFrame of the relaxation and mixing times, beside the box model's.
+    def compare(self, feeds: Mapping[str, Any]) -> Agreement:
+        """The relaxation and mixing times, beside the box model's.
 
         `feeds` are regions by name, or the results of `mixing_times` on the same operator.
         """
@@ -111,17 +112,8 @@ class Network(Result):
         for feed in feeds.values():
             boxes.append(feed.steps * self.step_time)
             own.append(self.mixing_time(feed.amounts, tolerance=feed.tolerance, share=feed.share))
-        factor, unit = self.operator.units.time_scale()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            difference = 100 * (np.divide(own, boxes) - 1)
-        return to_frame(
-            {
-                "time": ["relaxation", *(f"mixing, feed {name}" for name in feeds)],
-                f"boxes [{unit}]": np.multiply(boxes, factor),
-                f"network [{unit}]": np.multiply(own, factor),
-                "difference [%]": difference,
-            }
-        )
+        names = ("relaxation", *(f"mixing, feed {name}" for name in feeds))
+        return Agreement(names, np.array(boxes), np.array(own), self.operator.units)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row a zone."""

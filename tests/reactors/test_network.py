@@ -70,7 +70,7 @@ def test_the_tank_meets_its_targets(tank):
     assert len(tank) == 40
     assert_sound(tank)
     assert tank.volumes.sum() == pytest.approx(2.73e6)
-    difference = tank.compare(FEEDS)["difference [%]"].abs()
+    difference = tank.compare(FEEDS).to_frame()["difference [%]"].abs()
     assert difference.iloc[0] < 5 and difference.max() < 15
 
 
