@@ -48,18 +48,6 @@ def column(seed, tracks=20, frames=200, relaxation=25.0):
     return lk.Tracks.from_array(np.stack(positions, 1), times, length_unit="m", time_unit="s")
 
 
-def stages(seed, count=3, tracks=10, frames=800, leave=0.04):
-    """Mixed unit cubes, one above the other. A tracer goes to each neighbour with `leave`."""
-    rng = np.random.default_rng(seed)
-    stage, positions = rng.integers(count, size=tracks), rng.random((frames, tracks, 3))
-    for frame in positions:
-        frame[:, 2] += stage
-        stage = (stage + rng.choice([-1, 0, 1], tracks, p=[leave, 1 - 2 * leave, leave])).clip(
-            0, count - 1
-        )
-    return lk.Tracks.from_array(positions, np.arange(frames), length_unit="dm", time_unit="s")
-
-
 def zoned(zones, *, dim=2, length=12, leak=0.02):
     """A family on a row of `length` slabs, each 4 boxes wide, whose zones are mixed in each step.
 

@@ -104,7 +104,7 @@ def moving_spectrum_plot(moving: Any) -> Figure:
         x=x,
         y=f"{noun} [–]",
         title="The spectrum of each interval",
-        caption="A set appears where a line rises into the top group, and goes where one falls out.",
+        caption="Each value above the gap gives a set, so sets come and go where the gap moves.",
     )
 
 

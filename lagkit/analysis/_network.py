@@ -124,7 +124,10 @@ def choose_cell_sets(spectrum: Spectrum) -> tuple[int, str]:
     rates, k = -np.log(np.clip(values, 1e-3, 1 - 1e-12)), np.arange(2, slow + 1)
     # In an evenly mixing column the rates go as 1, 4, 9, ...
     excess = rates[k] / rates[k - 1] / (k / (k - 1)) ** 2
-    if not (marked := k[excess >= 1.5]).size:
+    # Counting noise hides how fast the next pattern fades, but leaves a cliff above a plateau.
+    drops = np.append(-np.diff(values), np.inf)
+    cliff = (drops[k - 1] >= 0.25) & (drops[k - 1] >= 4 * drops[k])
+    if not (marked := k[(excess >= 1.5) | cliff]).size:
         return 2, (
             "No gap in the spectrum stands out from so few tracks, so the vessel is divided in "
             "two, at its slowest exchange."

@@ -16,8 +16,8 @@ def shifting_gyres(tracers: int = 20_000, *, seed: int = 0) -> Tracks:
     """Tracks in a 3 × 1 m basin, once a second for 12 s, with a little diffusion.
 
     The stream function is ψ = [(1 − s) sin(2πx/3) + s sin(πx)] sin(πy). Two gyres fill the basin
-    while s = 0. From 2 to 4 s, s rises to 1: they move left, and make room for a third on the right.
-    From 8 to 10 s all that is undone.
+    while s = 0. From 2 to 4 s, s rises to 1: the right one divides, and three gyres share the
+    basin. From 8 to 10 s all that is undone.
     """
 
     def formula(t: float, x: Array, y: Array) -> tuple[Array, Array]:

@@ -77,7 +77,7 @@ class MovingSets(Result):
 
     @cached_property
     def transition_matrices(self) -> Array:
-        """(T, K + 1, K + 1) the Markov model of each interval. A set that is absent keeps to itself.
+        """(T, K + 1, K + 1) the Markov model of each interval. An absent set keeps to itself.
 
         One matrix's columns are the next one's rows, so their products span longer times.
         """
@@ -138,8 +138,9 @@ class MovingSets(Result):
     def _summary(self) -> Summary:
         at_once = self.alive[:-1].sum(1)
         span = " to ".join(map(str, sorted({at_once.min(), at_once.max()})))
+        lag = self.operator.units.show_time(self.operator.lag)
         facts = {
-            "intervals": f"{len(self.family)}, of {self.operator.units.show_time(self.operator.lag)}",
+            "intervals": f"{len(self.family)}, of {lag}",
             "sets at a time": span
             + ("" if self.level is None else f", one for each value above {self.level:.4g}"),
         }

@@ -1,6 +1,7 @@
 """For data too sparse for boxes: the graph of tracks that stay close, and adapted cells."""
 
 from ._cells import AdaptedCells
+from ._column import staged_column
 from ._graph import TrackGraph, TrackSets, track_graph
 
-__all__ = ["AdaptedCells", "TrackGraph", "TrackSets", "track_graph"]
+__all__ = ["AdaptedCells", "TrackGraph", "TrackSets", "staged_column", "track_graph"]

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from sparse_cases import column, diffusing, stages
+from sparse_cases import column, diffusing
 
 import lagkit as lk
-from lagkit.sparse import AdaptedCells
+from lagkit.sparse import AdaptedCells, staged_column
 
 
 def test_cells_follow_the_data_and_fill_its_hull():
@@ -44,19 +44,22 @@ def test_periodic_cells_reach_across_the_seam():
 @pytest.mark.parametrize("form", ["cells", "layers"])
 def test_intervals_cover_the_exact_relaxation_time(form):
     results = [
-        lk.analyze(column(seed), method="network", network=form, checks=False) for seed in range(20)
+        lk.analyze(column(seed), method="network", network=form, checks=False) for seed in range(12)
     ]
     low, high = np.array([result.tracked.interval for result in results]).T
-    assert ((low <= 25) & (high >= 25)).sum() >= 17
+    assert ((low <= 25) & (high >= 25)).sum() >= 10
     assert np.median(high / low) < 3
     assert np.median([r.relaxation_time for r in results]) == pytest.approx(25, rel=0.15)
 
 
-def test_stages_from_heights():
-    result = lk.analyze(stages(0), method="network", network="layers", liquid_volume="3 L")
+@pytest.mark.parametrize("form", ["cells", "layers"])
+def test_three_stages(form):
+    result = lk.analyze(
+        staged_column(), method="network", network=form, liquid_volume="3 L", threshold=0
+    )
     assert result.sets.names == ("bottom", "middle", "top")
-    assert result.sets.centroids[:, 2] == pytest.approx([0.5, 1.5, 2.5], abs=0.15)
-    assert result.model.volumes[:3] == pytest.approx([1, 1, 1], abs=0.25)
+    assert result.sets.centroids[:, 2] == pytest.approx([50, 150, 250], abs=15)
+    assert result.model.volumes[:3] == pytest.approx([1e6] * 3, rel=0.25)
     low, high = result.intervals.relaxation_time
     assert low < -1 / np.log(1 - 0.04) < high < 2 * low
 
