@@ -158,7 +158,7 @@ class Units:
     def time_scale(self) -> tuple[float, str]:
         """The factor from the data's times to those that people read, and their unit."""
         if self.seconds == 86400:  # nobody reads weeks in seconds
-            return 1.0, "days"
+            return 1.0, "d"
         return (self.seconds, "s") if self.seconds else (1.0, self.time or "data units")
 
     def volume_scale(self, dim: int) -> tuple[float, str]:
@@ -198,6 +198,8 @@ class Units:
     def show_span(self, low: float, high: float) -> str:
         """A range of durations: "7.2 to 8.6 s"."""
         factor, unit = self.time_scale()
+        if math.isnan(low) or math.isnan(high):
+            return "unknown"
         if high == math.inf:
             return f"{figures(low * factor)} {unit} or more"
         return f"{figures(low * factor)} to {figures(high * factor)} {unit}"

@@ -23,6 +23,7 @@ from ._study import EMBEDDED, Study, share_study, shared_study
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "k3d", "holoviews", "papermill")
 _FILES_SHOWN = 12
+_NEED_A_CLOCK = ("where_to_feed.ipynb", "reactor_network.ipynb")  # the graph of tracks has none
 _LONG_NUMBER = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
 
 
@@ -43,6 +44,7 @@ def finish(stage: str, notebooks: list[str]) -> None:
     sections = [
         section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
         for name in notebooks
+        if result.settings.network != "graph" or name not in _NEED_A_CLOCK
     ]
     page = render(
         PAGE,
