@@ -89,7 +89,8 @@ def _streamlines(lines: Sequence[Array], velocity: Array, shares: Array) -> Arra
     from matplotlib.figure import Figure as Sheet
 
     density: Any = tuple(np.maximum(_LINES / 30 * shares, 0.3))
-    drawn = Sheet().add_subplot().streamplot(*lines, *velocity.T, density=density)
+    (x, y), (u, v) = lines, velocity.T
+    drawn = Sheet().add_subplot().streamplot(x, y, u, v, density=density)
     size = 0.011 * max(np.ptp(line) for line in lines)
     segments = [np.empty((0, 2, 2))]
     for path in drawn.lines.get_segments():

@@ -149,6 +149,19 @@ def _move(x: Array, move: Array, cell: Array, n: int, dim: int, geometry: Any, e
 
 
 @kernel
+def _gather(points: Array, first: int, x: Array, rows: Array) -> int:
+    """Copy the tracers of one block that have not left into `x`, and count them."""
+    n = 0
+    for row in range(first, min(first + BLOCK, len(points))):
+        if not math.isnan(points[row, 0]):
+            for a in range(points.shape[1]):
+                x[a, n] = points[row, a]
+            rows[n] = row
+            n += 1
+    return n
+
+
+@kernel
 def advance(
     points: Array, geometry: Any, before: Array, after: Array, weights: Array, dt: float
 ) -> None:
@@ -162,13 +175,7 @@ def advance(
     home, cell = np.zeros((3, BLOCK), np.int64), np.zeros((3, BLOCK), np.int64)
     rows = np.empty(BLOCK, np.int64)
     for first in range(0, len(points), BLOCK):
-        n = np.int64(0)
-        for row in range(first, min(first + BLOCK, len(points))):
-            if not math.isnan(points[row, 0]):
-                for a in range(dim):
-                    x[a, n] = points[row, a]
-                rows[n] = row
-                n += 1
+        n = _gather(points, first, x, rows)
         for step in range(len(weights) // 2):
             for stage in range(4):
                 cells = cell if stage else home
@@ -261,13 +268,9 @@ def diffuse(
     shrunk, grown = np.ones(BLOCK), np.ones(BLOCK)
     cell, rows = np.zeros((3, BLOCK), np.int64), np.empty(BLOCK, np.int64)
     for first in range(0, len(points), BLOCK):
-        n = np.int64(0)
-        for row in range(first, min(first + BLOCK, len(points))):
-            if not math.isnan(points[row, 0]):
-                for a in range(dim):
-                    x[a, n] = points[row, a]
-                rows[n], here[3, n] = row, values[0, 0, 0]
-                n += 1
+        n = _gather(points, first, x, rows)
+        for p in range(n):
+            here[3, p] = values[0, 0, 0]
         _locate(x, n, dim, geometry, cell, local)
         if varies:
             _diffusivity(x, cell, n, dim, nodes, values, here)

@@ -161,7 +161,8 @@ def assemble(series: Series, choices: Choices, source: Source | None) -> Field:
 
 
 def _times(series: Series, dt: Quantity | None, units: Units) -> tuple[Array, list[str]]:
-    times, notes = np.array(series.times, float), []
+    times = np.array(series.times, float)
+    notes: list[str] = []
     if not np.isfinite(times).all():
         raise LagkitError("Some snapshots have no finite time. Give each its own.")
     if len(back := np.flatnonzero(np.diff(times) <= 0)):

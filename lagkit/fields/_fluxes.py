@@ -103,7 +103,7 @@ class Cells:
         """The fluxes of `velocity` [x, y, z, component]."""
         dim, shape = self.dim, self.field.shape
         faces = np.zeros((*(n + 1 for n in shape), 3, 3), np.float32)
-        places = [tuple(slice(n + (b == a)) for b, n in enumerate(shape)) for a in range(dim)]
+        places: Any = [tuple(slice(n + (b == a)) for b, n in enumerate(shape)) for a in range(dim)]
         given, lost = [], 0.0
         for a in range(dim):
             normal = self._on_faces(velocity[..., a].astype(float), a)
@@ -198,7 +198,7 @@ class Cells:
         """For each cell, flat, the number of the body of liquid that it is in; 0 for solid."""
         labels, count = ndimage.label(self.field.liquid)
         links = sp.eye_array(count + 1, format="lil")
-        for a in np.flatnonzero(self.wraps):
+        for a in np.flatnonzero(self.wraps).tolist():
             seam = self.inner[a][along(a, 0)]
             links[labels[along(a, 0)][seam], labels[along(a, -1)][seam]] = 1
         return np.asarray(connected_components(links.tocsr(), directed=False)[1][labels].ravel())

@@ -42,7 +42,7 @@ def find_liquid(
 ) -> tuple[Array, list[str]]:
     """The liquid cells of a series of `count` samples, and notes. See `read_field` for `given`."""
     first = sample(0)
-    missing = ~np.isfinite(first.velocity).all(-1)
+    missing: Array = np.asarray(~np.isfinite(first.velocity).all(-1))
     liquid, notes = (None, []) if given is True else _stated(first, given, missing)
     if liquid is None:
         liquid = np.ones(missing.shape, bool)
@@ -53,7 +53,7 @@ def find_liquid(
                 "edge of the grid are taken as outside the liquid."
             )
         if given is not True and guess:
-            still = ~first.velocity.any(-1)
+            still = np.asarray(~first.velocity.any(-1))
             if still.any():  # a run may start from rest
                 still &= ~sample(count - 1).velocity.any(-1)
             if (solid := thick(still)).any() and not (solid | ~liquid).all():
@@ -84,7 +84,8 @@ def _stated(first: "Sample", given: Any, missing: Array) -> tuple[Array | None, 
             f"There is no array {given!r} to mark the liquid. Name one of: "
             f"{listed(first.scalars) or '(none)'}."
         )
-    liquid, notes = first.liquid, []
+    liquid = first.liquid
+    notes: list[str] = []
     if not (given is None or isinstance(given, str)):
         return liquid, notes
     known = (*_INSIDE, *_OUTSIDE, "mask")

@@ -21,7 +21,8 @@ def periodic_ranges(
     given: Any, axes: list[Array], edges: list[Array], velocity: Array, units: Units, *, guess: bool
 ) -> tuple[dict[int, tuple[float, float]], list[str]]:
     """The range of each periodic axis by its number, and notes."""
-    dim, ranges, notes = len(axes), {}, []
+    dim, ranges = len(axes), {}
+    notes: list[str] = []
     if isinstance(given, Mapping):
         for name, limits in given.items():
             low, high = units.vector(limits, 2, f"range of the periodic axis {name}")

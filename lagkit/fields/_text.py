@@ -147,7 +147,7 @@ def _sample(path: Path, given: Choices) -> Sample:
     for name in [name for name in scalars if squeezed(name) in _VALID]:
         velocity[~(scalars.pop(name) > 0)] = np.nan
     if table.header.startswith("#DaVis"):  # which writes zeros both for masked and for bad vectors
-        zero = ~velocity.any(-1)
+        zero = np.asarray(~velocity.any(-1))
         velocity[zero & ~thick(zero.squeeze()).reshape(shape)] = np.nan
     length = common_unit([split_unit(name)[1] for name in place], "coordinates")
     speed = common_unit([split_unit(name)[1] for name in names], "velocity's components")
