@@ -49,8 +49,8 @@ class Vessel:
         roundness = [_roundness(sample, lower, upper, axis) for axis in range(dim)]
         if up is not None:
             axis = axis_index(up, dim, "vertical axis")
-        elif dim < 3:
-            axis = dim - 1
+        elif (spread := np.flatnonzero(upper - lower > 1e-3 * (upper - lower).max())).size < 3:
+            axis = 1 if dim == 2 or not spread.size else int(spread[-1])  # flat data stands up
         elif max(roundness) > 0:
             axis = 2 - int(np.argmax(roundness[::-1]))
         else:

@@ -52,7 +52,8 @@ def lag_within(
     units, clock, shortest = tracks.units, tracks.clock, shortest_lag(tracks.clock)
     size = float(np.prod(extents := _extents(tracks.vessel))) ** (1 / max(len(extents), 1))
     lag, travel = shortest, travel_in(shortest)
-    while travel < _TRAVEL * size and lag + shortest <= longest * (1 + 1e-9):
+    # NaN, for a lag without pairs, goes on too: tracks may skip frames.
+    while not travel >= _TRAVEL * size and lag + shortest <= longest * (1 + 1e-9):
         frames = min(math.ceil(1.2 * lag / shortest - 1e-9), int(longest / shortest + 1e-9))
         lag = frames * shortest
         travel = travel_in(lag)
@@ -122,8 +123,8 @@ def choose_feeds(operator: Operator) -> dict[str, Region]:
     vessel, centres = operator.vessel, operator.centres
     lower, upper = centres.min(0), centres.max(0)
     axis, names = vessel.axis, ("top", "middle", "bottom")
-    if vessel.dim == 2 and vessel.extent[vessel.across[0]] > 1.2 * vessel.extent[axis]:
-        axis, names = vessel.across[0], ("right", "centre", "left")
+    if _spread(vessel.extent).sum() < 3 and vessel.extent.max() > 1.2 * vessel.extent[axis]:
+        axis, names = int(vessel.extent.argmax()), ("right", "centre", "left")
     box = float(operator.volumes.mean()) ** (1 / vessel.dim)
     feeds: dict[str, Region] = {}
     for name, height in zip(names, (0.9, 0.5, 0.1), strict=True):

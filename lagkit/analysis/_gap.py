@@ -1,5 +1,7 @@
 """Whether the spectrum shows distinct compartments, and how many."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -32,7 +34,8 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
         return 0, f"The {name}s fall off without a spectral gap, {_NONE}"
     # Of gaps that are about as wide, the last shows the most.
     k = max(k for k in range(2, slow + 1) if gaps[k - 2] >= 0.8 * gaps[widest - 2] and real(k))
-    if _like_plain_diffusion(operator, rates[1 : max(k + 1, min(slow + 1, 7))]):
+    first = rates[1 : max(k + 1, min(slow + 1, 7))]
+    if any(_like_plain_diffusion(operator, first, along) for along in _spreadings(operator)):
         return 0, (
             f"The {name}s are those of even diffusion in a vessel of this shape, with no spectral "
             f"gap of the flow's own, {_NONE}"
@@ -44,19 +47,20 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
     )
 
 
-def _like_plain_diffusion(operator: Operator, rates: Array) -> bool:
+def _like_plain_diffusion(operator: Operator, rates: Array, along: Array) -> bool:
     """Whether `rates` are in proportion to those of a random walk between neighbouring boxes.
 
     A vessel's shape alone makes gaps: a square's diffusion rates go as 1, 1, 2, 4, 4, 5.
+    `along` (d,) is the diffusivity along each axis, in any unit.
     """
     size = len(operator)
     a, b = operator.grid.neighbours(operator.cells).T
     if len(rates) < 2 or size < 20 or not len(a):
         return False
-    distance = np.linalg.norm(operator.centres[a] - operator.centres[b], axis=1)
-    conductance = (
-        1 / np.minimum(distance, 2 * np.median(distance)) ** 2
-    )  # a periodic seam is no leap
+    offsets = np.abs(operator.centres[a] - operator.centres[b])
+    distance = np.linalg.norm(offsets, axis=1)
+    leap = np.minimum(distance, 2 * np.median(distance))  # a periodic seam is no long leap
+    conductance = (offsets / distance[:, None]) ** 2 @ along / leap**2
     walk = sp.csr_array((np.tile(conductance, 2), (np.r_[a, b], np.r_[b, a])), shape=(size, size))
     walk /= walk.sum(axis=1).max()
     walk += sp.diags_array(np.maximum(1 - walk.sum(axis=1), 0))
@@ -69,3 +73,12 @@ def _like_plain_diffusion(operator: Operator, rates: Array) -> bool:
         even * rates[0] / even[0], fastest
     )
     return bool(ratios.max() < 1.3 * ratios.min())
+
+
+def _spreadings(operator: Operator) -> Iterator[Array]:
+    """The same along all axes; and, if they differ much, as the mean square moves do."""
+    yield np.ones(operator.grid.dim)
+    x = operator.centres - operator.centres.mean(0)
+    squares = operator.stationary @ (x * (x - operator._backward @ x))
+    if squares.max() > 2 * squares.min() > 0:
+        yield squares

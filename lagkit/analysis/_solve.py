@@ -33,8 +33,11 @@ class Solution:
         require_pairs(counts, tracks, settings.starts)
         self.operator = derive(counts, "closed" if settings.keep == "connected" else "paper")
         self.sets = settings.sets or 0
-        self.filled = np.median(counts.starts[counts.starts > 0]) >= FEWEST_PAIRS_A_BOX
-        self.outside = counts.strays + int(counts.left.sum())
+        typical = np.median(counts.starts[counts.starts > 0])
+        self.thin = typical < FEWEST_PAIRS_A_BOX and grid.n_cells > 100
+        found = self.operator.diagnostics
+        unconnected = found.pairs_dropped - counts.strays - int(counts.left.sum())
+        self.split = unconnected > NOTABLE * found.pairs
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -57,10 +60,9 @@ class Solution:
     @property
     def fault(self) -> str | None:
         """What more diffusion might mend."""
-        found = self.operator.diagnostics
-        if not self.filled and self.operator.diffusion is None and self.operator.grid.n_cells > 100:
+        if self.thin and self.operator.diffusion is None:
             return "there are too few pairs in each box"
-        if found.pairs_dropped - self.outside > NOTABLE * found.pairs:
+        if self.split:
             return "some boxes are not connected both ways with the rest"
         if (self.modes and self.modes.warnings) or self.spectrum.trapped:
             return "a few thinly visited boxes trap their tracers"
@@ -81,8 +83,8 @@ def solve(tracks: PairSource, grid: BoxGrid, settings: Settings) -> tuple[Soluti
         plain = Solution(tracks, grid, settings, 0.0)
     except LagkitError:  # where diffusion cannot help, it raises the same
         return Solution(tracks, grid, settings, width), "One box wide, to connect the boxes."
-    if plain.filled and plain.operator.diagnostics.disconnected:
-        return plain, "Separate parts of the data must stay separate."
+    if not plain.thin and (plain.split or plain.operator.diagnostics.disconnected):
+        return plain, "It would hide that parts of the data are not connected both ways."
     smooth = Solution(tracks, grid, settings, width)
     change = np.inf
     if plain.modes and smooth.modes and 0 < plain.modes.relaxation_time < np.inf:

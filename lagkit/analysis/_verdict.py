@@ -43,7 +43,7 @@ def verdict(result: Analysis) -> tuple[str, ...]:
         if tracked and tracked.memory and time != tracked.time and math.isfinite(tracked.time):
             side = "slow" if tracked.bias > 0 else "fast"
             timing = f"at this lag the model is {percent(abs(tracked.bias))} too {side}"
-    elif width > _WIDE:
+    elif not width <= _WIDE:
         timing = "the interval is wide"
     # Each subject, with the reason to doubt it, if any.
     subjects = {"the relaxation time" + f" (±{percent(width)})" * (not timing): timing}

@@ -13,12 +13,13 @@ def findings(result: Analysis) -> tuple[str, ...]:
     """See `Analysis.findings`."""
     units, sets, show = result.units, result.sets, result.units.show_time
     lines, bars = [], result.intervals
+    span = units.show_span(*bars.relaxation_time) if bars else "unknown"
     if result.relaxation_time == math.inf:
         lines.append("The vessel as a whole never mixes.")
     elif math.isfinite(result.relaxation_time):
         lines.append(
             f"The slowest unevenness fades to 37 % (1/e) in {show(result.relaxation_time)}"
-            + (f", with 95 % confidence {units.show_span(*bars.relaxation_time)}." if bars else ".")
+            + (f", with 95 % confidence {span}." if span != "unknown" else ".")
         )
     if len(sets) and result.settings.network == "graph":
         lines.append(

@@ -20,6 +20,7 @@ from ._spread import half_width, scatter
 
 TOLERANCE = 0.05  # of the tracers
 _GROUPS, _BLOCKS = 12, 8
+_MANY = 1.4  # times the 95 % error, since the worst of many points is judged
 _FEWEST = 50  # tracers for a point of a curve
 _MOST_STARTS, _MOST_STEPS, _MOST_CURVES = 100_000, 120, 16
 _LONGER_LAG = "Use a longer lag, so that tracers forget their eddies within one step."
@@ -32,7 +33,7 @@ def chapman_kolmogorov(
     """The share of each set's tracers that is in it k lags later: by Pᵏ, and counted.
 
     Without sets, the two sides of the slowest mode serve. Passes if the two differ by no more than
-    5 % of the tracers, beyond the count's 95 % error. Tracks that end early are allowed for by
+    5 % of the tracers, beyond the count's own error. Tracks that end early are allowed for by
     giving those that remain more weight, by the rate of loss where they have been.
 
     Evidence: `names` and `agrees` (K,); `times` (m,); `model`, `tracked` and its `error` (K, m).
@@ -106,7 +107,7 @@ def _compared(
     late_half: bool = False,
 ) -> Check:
     operator, names = paths.operator, list(sources)[:_MOST_CURVES]
-    slowest = np.nan_to_num(paths.modes.relaxation_time / operator.lag)
+    slowest = np.fmin(paths.modes.relaxation_time / operator.lag, _MOST_STEPS)
     horizon = max(1, int(min(_MOST_STEPS, 0.7 * paths.steps + 0.6, max(2 * slowest, 4))))
     # Only starts that the record can follow to the end, so that every step sees the same ones.
     early = (paths.row >= 0) & (paths.frame <= paths.frame.max() - horizon * paths.phases)
@@ -134,7 +135,7 @@ def _compared(
         "tracked": tracked,
         "error": error,
     }
-    excess = np.nan_to_num(np.abs(model - tracked) - error, nan=-np.inf, neginf=-np.inf)
+    excess = np.nan_to_num(np.abs(model - tracked) - _MANY * error, nan=-np.inf, neginf=-np.inf)
     excess[:, :2] = -np.inf  # the first step is what the model was made from
     if late_half:
         excess[np.arange(horizon + 1) < np.isfinite(tracked).sum(1)[:, None] // 2] = -np.inf

@@ -99,7 +99,7 @@ def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation
     model = paths.modes.relaxation_time
     rates = list(_rates(paths)) if 0 < model < math.inf else []
     if not rates:
-        nothing, span = np.zeros(0), (model, model)
+        nothing, span = np.zeros(0), (math.nan, math.nan)
         return Relaxation(
             model, span, 0.0, False, model, span, nothing, nothing, np.zeros((0, 2)), operator.units
         )

@@ -196,3 +196,24 @@ def test_the_embedded_tank_shows_the_full_simulations_compartments():
 
 def test_a_closed_analysis_of_a_flow_through_is_warned_of():
     assert "inlet" in lk.analyze(lk.reactors.laminar_tube(), checks=False).warnings[0]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("paths", "expected"),
+    [
+        ([[0, 0, 0], [1, 1, 1]], "2 components"),
+        ([[0, 1, 0, 1, 0, 2, 2]], "no exit"),
+        ([[0, 1] * 10], "not mixed within"),
+        ([[0, None, 1, None, 1, None, 0]], "too few tracers"),
+    ],
+)
+def test_tiny_chains_are_named_for_what_they_are(paths, expected):
+    result = lk.analyze(systems.sequences(*paths), box=1, origin=(0, 0), max_steps=50)
+    assert expected in " ".join(result.to_dict()["warnings"])
+
+
+def test_uneven_diffusion_is_no_compartment():
+    square = systems.diffusive_column(size=(1.0, 1.0), tracers=4000)
+    squeezed = as_tracks(square.positions.reshape(4000, -1, 2).swapaxes(0, 1) * [0.25, 1])
+    assert len(lk.analyze(squeezed, checks=False).sets) == 0
