@@ -35,6 +35,8 @@ def choose_lag(tracks: Tracks, period: Array | None) -> tuple[float, str]:
     durations = np.sort(tracks.durations)
     typical = durations[np.searchsorted(np.cumsum(durations), durations.sum() / 2)]
     longest = max(shortest_lag(tracks.clock), min(typical / 2, tracks.clock.duration / 5))
+    if len(steps := np.delete(np.diff(sample.time), sample.offsets[1:-1] - 1)):
+        longest = max(longest, steps.min())
     return lag_within(
         tracks, longest, lambda lag: travel_of(sample.pairs(lag, period=period), period)
     )
