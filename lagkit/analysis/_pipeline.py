@@ -92,6 +92,7 @@ def _analysis(tracks: Tracks, settings: Settings) -> Analysis:
     chosen = chosen.replace(
         lag=operator.lag,
         diffusion=operator.diffusion,
+        pace=settings.pace or ("tracks" if settings.lag is None else "model"),
         sets=k or None,
         feeds=feeds,
         up=tracks.vessel.up,
@@ -126,7 +127,7 @@ def _analysis(tracks: Tracks, settings: Settings) -> Analysis:
         notes=(*(n for n in tracks.notes if not n.startswith("Warning: ")), *operator.notes),
         tracks=tracks,
     )
-    return validated(result, tracks, modes, correct=settings.lag is None) if modes else result
+    return validated(result, tracks, modes) if modes else result
 
 
 def _solve_boxes(

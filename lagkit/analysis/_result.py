@@ -74,7 +74,7 @@ class Analysis(Result):
 
     @property
     def step_time(self) -> float:
-        """What one step of dye stands for: the lag, corrected by the tracks if it was chosen."""
+        """What one step of dye stands for: the lag, corrected if the tracks set the pace."""
         ratio = (
             self.relaxation_time / self.model_relaxation_time if self.model_relaxation_time else 1
         )

@@ -51,6 +51,8 @@ class Settings:
     liquid_volume : the true volume, to which the compartments' volumes are corrected.
     tolerance, share, max_steps : mixed means `share` of the boxes within `tolerance`, looked for
         over at most `max_steps` lags.
+    pace : what sets the relaxation and mixing times: the "tracks", or the box "model" alone. By
+        default the model if a lag is given, else the tracks.
     start, stop : the time window to use.
     checks : whether to check the model against the tracks and put error bars on it.
     stream : whether to read only the frames that the lag needs. By default, for files that are
@@ -80,6 +82,7 @@ class Settings:
     tolerance: float = 0.05
     share: float = 0.95
     max_steps: int = 5000
+    pace: str | None = None
     start: Quantity | None = None
     stop: Quantity | None = None
     checks: bool = True
@@ -199,6 +202,8 @@ def _checked(name: str, value: Any) -> Any:
         return lengths[0] if name == "box" and len(lengths) == 1 else lengths
     if name in ("feeds", "periodic", "columns"):
         return _named(name, value)
+    if name == "pace":
+        return one_of(value, name, ("tracks", "model"))
     if name == "starts":
         value = int(value) if isinstance(value, str) and value.isdigit() else value
         stride_of(value, 1.0)

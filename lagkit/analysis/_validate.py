@@ -16,9 +16,9 @@ from ..tracks import Tracks
 from ._result import Analysis
 
 
-def validated(result: Analysis, tracks: Tracks, modes: SlowModes, *, correct: bool) -> Analysis:
-    """`result` with what its settings ask for. `correct` puts its times on the tracks' clock."""
-    operator = result.operator
+def validated(result: Analysis, tracks: Tracks, modes: SlowModes) -> Analysis:
+    """`result` with what its settings ask for."""
+    operator, correct = result.operator, result.settings.pace == "tracks"
     if (
         not (correct or result.settings.checks)
         or operator.diagnostics.disconnected

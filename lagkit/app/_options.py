@@ -78,6 +78,7 @@ _METHOD = [
     click.option("--tracers", metavar="N", help="How many tracers to follow through a field."),
     click.option("--duration", metavar="T", help="For how long to follow them."),
     click.option("--period", metavar="T", help="The time after which a field's snapshots repeat."),
+    click.option("--pace", metavar="tracks|model", help="Correct the times by the tracks, or not."),
     click.option("--checks/--no-checks", default=None, help="Checks and error bars (on)."),
 ]
 

@@ -104,7 +104,7 @@ def _verdict(paths: Paths, found: Relaxation, corrected: bool) -> tuple[bool, st
             return False, f"{both} That figure still changes with the memory allowed for.", longer
     if corrected:
         return True, f"{both} The relaxation and mixing times are corrected for that.", ""
-    return fits, both, "Use a longer lag, or leave the lag open so that the times are corrected."
+    return fits, both, "Use a longer lag, or correct the times with pace='tracks' (--pace tracks)."
 
 
 def _at_lag(tracks: Tracks, operator: Operator, basis: Array, lag: float) -> tuple[int, Any]:

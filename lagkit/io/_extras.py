@@ -11,13 +11,13 @@ from ..errors import LagkitError
 
 
 def extra(name: str, what: object, *, of: str | None = None) -> Any:
-    """The library `name`, which the extra of that name, or `of`, installs, to read `what`."""
+    """The library `name`, which the extra of that name, or `of`, installs, for `what`."""
     try:
         return import_module(name)
     except ImportError as error:
         # By path, because the name lagkit on PyPI is someone else's.
         raise LagkitError(
-            f"Reading {what} needs the library {name} ({error}). Install it with: "
+            f"The library {name} is needed for {what} ({error}). Install it with: "
             f'python -m pip install "{_source()}[{of or name}]"'
         ) from error
 

@@ -31,12 +31,14 @@ def test_everything_is_chosen_and_explained(tanks):
     assert low < truth * math.log(1.5 / 0.05) < high
 
 
-def test_the_settings_as_used_give_the_same_operator(tanks, tmp_path):
+def test_the_settings_as_used_give_the_same_result(tanks, tmp_path):
     tracks, result = tanks
     result.settings.save(tmp_path / "settings.toml")
     again = lk.analyze(tracks, lk.Settings.load(tmp_path / "settings.toml"), checks=False)
     assert again.settings.replace(checks=True) == result.settings
     np.testing.assert_array_equal(again.spectrum.values, result.spectrum.values)
+    assert again.relaxation_time == result.relaxation_time
+    assert again.mixing["top"].time == result.mixing["top"].time
 
 
 def test_given_settings_are_obeyed_and_the_times_are_then_the_models(tanks):
