@@ -62,6 +62,11 @@ def clocked(source: Operator | Analysed, what: str) -> Clocked:
     if isinstance(source, Operator):
         found = Clocked(source, source.lag, None)
     elif isinstance(getattr(source, "operator", None), Operator) and hasattr(source, "settings"):
+        if getattr(source.settings, "network", None) == "graph":
+            raise LagkitError(
+                f"The graph of tracks has no clock, and so no {what}. Analyse with "
+                "network='cells' (--network cells)."
+            )
         found = Clocked(source.operator, source.step_time, source)
     else:
         remedy = "Give the result of lk.analyze or of lk.estimate_operator."

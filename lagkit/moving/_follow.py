@@ -1,6 +1,7 @@
 """From a family of operators to sets that keep their identity."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -47,10 +48,10 @@ def follow_sets(
     solve = solvers[one_of(method, "method", solvers)]
     counts = None if k is None else _counts(k, len(family))
     n = VALUES if counts is None else max(VALUES, int(counts.max()) + 1)
-    spectra = []
+    spectra: list[Any] = []
     with progress("Solving each interval", total=len(family), unit="interval") as bar:
         for operator in family:
-            spectra.append(solve(operator, n=n))  # type: ignore[operator]
+            spectra.append(solve(operator, n=n))
             bar.update()
     width = min(len(spectrum.values) for spectrum in spectra)
     values, warnings = np.array([spectrum.values[:width] for spectrum in spectra]), []
