@@ -185,4 +185,4 @@ def _stairs(curve: Survival, factor: float) -> tuple[Array, Array]:
 
 def _most(curves: Sequence[Survival]) -> float:
     """The time by which all but 2 % have ended, as far as the tracks show."""
-    return max(float(c.times[min(np.sum(c.share > 0.02), len(c.times) - 1)]) for c in curves)
+    return max(float(c.times[min(int(np.sum(c.share > 0.02)), len(c.times) - 1)]) for c in curves)

@@ -20,6 +20,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON o
     default="position",
     help="Match by coordinates (position), or stretch each vessel onto the first.",
 )
+@scheduler
 @all_options
 def compare(
     runs: tuple[str, ...],
@@ -27,10 +28,12 @@ def compare(
     output: str | None,
     names: tuple[str, ...],
     align: str,
+    scheduler: str | None,
     **options: Any,
 ) -> None:
     """Put runs beside the first. Each is tracks, or an analysis that was saved."""
     from .. import comparison
+    from .._cluster import connected
     from .cli import echo_json
 
     if output is not None:
@@ -38,7 +41,8 @@ def compare(
 
         refuse_foreign(output)  # now, not after the work
     settings = settings_from(options)
-    result = comparison.compare(*runs, names=names or None, align=align, settings=settings)
+    with connected(scheduler):
+        result = comparison.compare(*runs, names=names or None, align=align, settings=settings)
     if as_json:
         for warning in result.warnings:
             click.echo(f"Warning: {warning}", err=True)

@@ -17,6 +17,7 @@ from ..mixing import Mixing, mixing_times
 from ._frames import Frame, Match
 
 _UNKNOWN = math.nan, math.nan
+_NEAR = 0.05  # of the vessel's size, for feeds that count as one place
 _TRICKLE = 0.01  # flows below this share of the largest are not listed
 
 
@@ -143,7 +144,7 @@ def mixing(name: str, run: Run, reference: Analysis, notes: list[str]) -> dict[s
         amounts = _carried(first, run)
         if own is not None and (named or result is reference):
             apart = np.linalg.norm(run.frame.to_reference(own.centre) - first.centre)
-            if apart > 0.05 * reference.operator.vessel.extent.max():
+            if apart > _NEAR * reference.operator.vessel.extent.max():
                 notes.append(f"The feed {feed!r} lies elsewhere in {name!r}, as it was given.")
             if (own.tolerance, own.share) == (first.tolerance, first.share):
                 feeds[feed] = own
@@ -155,7 +156,12 @@ def mixing(name: str, run: Run, reference: Analysis, notes: list[str]) -> dict[s
             notes.append(f"The feed {feed!r} lies outside the liquid of {name!r}.")
     if wanted:
         again, again_bars = _mixed_again(result, wanted, reference)
-        feeds, bars = feeds | again, {k: v for k, v in bars.items() if k not in again} | again_bars
+        for feed, new in again.items():
+            # Without tracks to resample, a feed of the run's own at nearly that place stands in.
+            own, (low, high) = result.mixing.get(feed), bars.get(feed, _UNKNOWN)
+            ratio = new.time / own.time if own and own.time and _near(own, new) else math.nan
+            bars[feed] = again_bars.get(feed, (low * ratio, high * ratio))
+        feeds |= again
     return {
         feed: np.array([feeds[feed].time, *bars.get(feed, _UNKNOWN)]) * run.frame.time
         if feed in feeds
@@ -166,6 +172,11 @@ def mixing(name: str, run: Run, reference: Analysis, notes: list[str]) -> dict[s
 
 def _volume(run: Run) -> float:
     return run.frame.length**run.result.operator.grid.dim
+
+
+def _near(one: Mixing, other: Mixing) -> bool:
+    apart = np.linalg.norm(one.centre - other.centre) / one.operator.vessel.extent.max()
+    return bool(apart <= _NEAR and abs(other.time - one.time) <= 0.1 * one.time)
 
 
 def _carried(feed: Mixing, run: Run) -> Array:

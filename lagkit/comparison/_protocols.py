@@ -81,7 +81,8 @@ def compare_protocols(
         raise LagkitError("Give the protocols by name, such as {'pulsed': [fast, fast, slow]}.")
     stages = {str(name): _stages(given, str(name)) for name, given in protocols.items()}
     units = next(iter(stages.values()))[0][0].units
-    steps, times, curves, notes = {}, {}, {}, []
+    steps, times, curves = {}, {}, {}
+    notes: list[str] = []
     for name, own in stages.items():
         if any(unit_factor(op.units, units, "length", name) != 1 for op, _ in own):
             raise LagkitError(f"The protocol {name!r} has another unit of length. Use one for all.")

@@ -135,8 +135,8 @@ class MixingMap(Result):
             f"The best feed spot{where} is {units.show_point(best.centre)}, which mixes in "
             f"{units.show_time(best.time)}. The worst, {units.show_point(worst.centre)}, takes "
             f"{slowest}.",
-            f"{percent(good.sum() / self.searched.sum())} of the spots{where} are as good "
-            f"within its error bar of +{percent(self.margin)}; most of those lie at {band}.",
+            f"{percent(good.sum() / self.searched.sum())} of the spots{where} are as good as "
+            f"the best, within its error bar of +{percent(self.margin)}; most lie at {band}.",
         )
 
     def to_frame(self) -> Any:

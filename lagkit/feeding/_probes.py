@@ -111,7 +111,8 @@ def probe_traces(
     # For a signal that runs straight from step to step, a first-order probe's reading is exact.
     kept = math.exp(-step / delay) if delay else 0.0
     behind = delay / step * (1 - kept)
-    readings, variation, mixed, settled = [], [], [], False
+    readings: list[Array] = []
+    variation, mixed, settled = [], [], False
     before = reading = np.zeros(len(probes))
     blocks = islice(stepping(operator, feed_amounts(operator, feed, "feed")[:, None]), limit + 1)
     with serial_blas(), progress("Following the tracer") as bar:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -39,6 +40,14 @@ def test_the_same_tracks_in_other_units_on_another_grid_agree(first):
     assert found.volumes["bottom"].values == pytest.approx([1, 1])
     assert set(found.to_frame()["run"]) == {"A", "B"}
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["names"] == ["A", "B"]
+
+
+def test_without_tracks_only_a_feed_at_a_known_place_has_a_bar(first):
+    found = lk.compare(first, replace(first, tracks=None))
+    np.testing.assert_allclose(*found.mixing["top"].intervals)
+    moved = {"top": first.mixing["bottom"]}
+    found = lk.compare(replace(first, mixing=moved), replace(first, tracks=None))
+    assert found.mixing["top"].change[1] == 0 and found.mixing["top"].significant[1] is None
 
 
 def test_a_real_difference_is_told_from_chance(first):
