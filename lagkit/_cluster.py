@@ -16,7 +16,7 @@ def connected(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    distributed = extra("distributed", "with --scheduler", of="dask")
+    distributed = extra("distributed", "--scheduler", of="dask")
     try:
         if not address.strip():  # Dask would start a cluster of its own
             raise ValueError("the address is empty")

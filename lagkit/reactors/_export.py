@@ -78,7 +78,7 @@ def cantera_network(network: "Network", phase: Any, contents: Mapping[str, Any])
     """See `Network.to_cantera`."""
     from ..io._extras import extra
 
-    cantera = extra("cantera", "a network into Cantera")
+    cantera = extra("cantera", "exporting a network to Cantera")
     units = network.operator.units
     if not (units.metres and units.seconds and network.operator.grid.dim == 3):
         raise LagkitError(
