@@ -81,6 +81,15 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         )
 
 
+def release_memory() -> None:
+    """Hand freed memory back to the system. glibc keeps what threads freed, for their own reuse."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(OSError, AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
+
+
 def progress(description: str, *, total: int | None = None, unit: str = "step") -> Any:
     """A tqdm bar that appears only when the work takes over a second.
 

@@ -8,6 +8,7 @@ from .._display import counted, percent
 from .._machine import progress
 from ..analysis import Analysis
 from ..analysis._choose import FEWEST_PAIRS_A_BOX
+from ..analysis._streaming import starts_in
 from ..counts import count_transitions
 from ..errors import LagkitError, whole
 from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum, singular_spectrum
@@ -61,7 +62,7 @@ def interval_spectra(result: Analysis, tracks: Tracks, most: int) -> IntervalSpe
                     pooled.grid,
                     lag=lag,
                     diffusion=pooled.diffusion,
-                    starts=result.settings.starts or "adjacent",
+                    starts=starts_in(tracks, result.settings.starts or "adjacent"),
                 )
                 member = _member(counts, pooled)
                 lacking = float(np.mean(member.occupancy == 0))

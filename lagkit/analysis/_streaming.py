@@ -23,7 +23,7 @@ from ..vessel import AXES, Vessel
 from . import _choose
 from ._settings import DECLARED, READING, Settings
 
-KEPT = 5_000_000  # positions that are held at the most; the checks would use no more
+KEPT = 4_000_000  # positions that are held at the most, so that the checks too fit in 2 GB
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,6 +135,14 @@ def planned(tracks: Tracks, given: Settings, reasons: dict[str, str]) -> Setting
 def share_of(tracks: Tracks) -> float:
     """The share of the record's tracks that are held."""
     return known.share if (known := _streamed(tracks)) else 1.0
+
+
+def starts_in(tracks: Tracks, starts: str | int) -> str | int:
+    """`starts`, which counts the files' frames, in those of `tracks`, or as near as they allow."""
+    if starts == "adjacent" or (known := _streamed(tracks)) is None:
+        return starts
+    frames = (stride_of(starts, known.stream.clock.step) or 0) / tracks.clock.step
+    return round(frames) if math.isclose(frames, round(frames)) else "adjacent"
 
 
 def described(tracks: Tracks) -> dict[str, Any]:

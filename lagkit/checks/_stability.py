@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from .._display import percent
 from .._frozen import Array
+from .._machine import release_memory
 from ..compartments import Compartments, find_sets
 from ..counts import Diffusion, count_transitions
 from ..errors import LagkitError
@@ -74,7 +75,6 @@ def _variants(paths: Paths, sets: Compartments, grid: BoxGrid) -> Iterator[tuple
     own = operator.diffusion
     radius = float(own.radius) if own else 0.0
     more = replace(own or Diffusion(0), radius=np.hypot(radius, 0.7 * grid.widest))
-    solve = singular_spectrum if sets.kind == "coherent" else eigenspectrum
     for name, factor, diffusion in (
         ("larger boxes", 1.3, own),
         ("smaller boxes", 0.87, own),
@@ -85,27 +85,40 @@ def _variants(paths: Paths, sets: Compartments, grid: BoxGrid) -> Iterator[tuple
         boxes = (
             grid if factor == 1 else BoxGrid.spanning(grid.lower, grid.upper, shape, periodic=wraps)
         )
-        counts = count_transitions(
-            paths.tracks, boxes, lag=operator.lag, diffusion=diffusion, starts="every"
-        )
-        try:
-            other_operator = derive(counts, "closed")
-            spectrum = solve(other_operator, n=len(sets) + 3)
-            # A few thinly visited boxes that trap their tracers say nothing about these sets.
-            sound = np.delete(np.arange(len(spectrum.values)), [j for j in spectrum.trapped if j])
-            columns = {
-                f: getattr(spectrum, f)[..., sound]
-                for f in ("values", "vectors", "end_vectors")
-                if hasattr(spectrum, f)
-            }
-            found = find_sets(replace(spectrum, **columns), len(sets), cut)
-        except LagkitError:
-            yield name, np.zeros(len(operator), np.int64)
-            continue
-        rows = other_operator.locate(operator.centres)
-        if (missing := rows < 0).any():
-            rows[missing] = KDTree(other_operator.centres).query(operator.centres[missing])[1]
-        yield name, found.labels[rows]
+        yield name, _found_again(paths, sets, boxes, diffusion)
+
+
+def _found_again(
+    paths: Paths, sets: Compartments, boxes: BoxGrid, diffusion: Diffusion | None
+) -> Array:
+    """One variant's labels. Its matrices are let go on return, before the next are counted."""
+    operator = sets.operator
+    assert sets.threshold is not None
+    solve = singular_spectrum if sets.kind == "coherent" else eigenspectrum
+    release_memory()  # here an analysis is at its largest
+    counts = count_transitions(
+        paths.tracks, boxes, lag=operator.lag, diffusion=diffusion, starts="every"
+    )
+    release_memory()
+    try:
+        other_operator = derive(counts, "closed")
+        del counts
+        release_memory()
+        spectrum = solve(other_operator, n=len(sets) + 3)
+        # A few thinly visited boxes that trap their tracers say nothing about these sets.
+        sound = np.delete(np.arange(len(spectrum.values)), [j for j in spectrum.trapped if j])
+        columns = {
+            f: getattr(spectrum, f)[..., sound]
+            for f in ("values", "vectors", "end_vectors")
+            if hasattr(spectrum, f)
+        }
+        found = find_sets(replace(spectrum, **columns), len(sets), sets.threshold)
+    except LagkitError:
+        return np.zeros(len(operator), np.int64)
+    rows = other_operator.locate(operator.centres)
+    if (missing := rows < 0).any():
+        rows[missing] = KDTree(other_operator.centres).query(operator.centres[missing])[1]
+    return np.asarray(found.labels[rows])
 
 
 def _matched(sets: Compartments, labels: Array) -> tuple[Array, Array]:

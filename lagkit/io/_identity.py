@@ -87,18 +87,23 @@ def one_tracer(rows: Rows) -> bool:
     return True
 
 
-def from_row_order(time: Array, positions: Array) -> tuple[Array, list[str]]:
-    """Ids that count the rows within each time, if the data bears that out, and a note of it."""
-    order = np.argsort(time, kind="stable")
-    sizes = np.unique(time, return_counts=True)[1]
-    if len(sizes) == 1:
-        return np.arange(len(time)), ["There are no ids, so the particles are numbered by row."]
+def require_equal_frames(sizes: Array) -> None:
+    """Refuse to take row order for identity, if frames have these differing numbers of rows."""
     if sizes.min() != sizes.max():
         raise LagkitError(
             f"There are no particle ids, and the number of rows varies from {sizes.min():,} to "
             f"{sizes.max():,} between times, so their order cannot stand for identity. "
             + _NAME_THE_ID
         )
+
+
+def from_row_order(time: Array, positions: Array) -> tuple[Array, list[str]]:
+    """Ids that count the rows within each time, if the data bears that out, and a note of it."""
+    order = np.argsort(time, kind="stable")
+    sizes = np.unique(time, return_counts=True)[1]
+    if len(sizes) == 1:
+        return np.arange(len(time)), ["There are no ids, so the particles are numbered by row."]
+    require_equal_frames(sizes)
     ids = np.empty(len(time), np.int64)
     ids[order] = np.tile(np.arange(sizes[0]), len(sizes))
     if sizes[0] == 1:

@@ -1,5 +1,6 @@
 """Opening tracks without reading them, and choosing between that and reading them whole."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from ._stream import TrackStream, filled, timeline
 
 LARGE = 20_000_000  # positions, from which a record is streamed: read whole, they take about 2 GB
 _SMALLEST_FRAME = 1_000  # positions; with fewer, going frame by frame costs more than it saves
+_TALLY = re.compile(r"\d (repeated )?(row|point)s?\b")
 
 
 def open_tracks(source: Any, **options: Any) -> TrackStream:
@@ -127,7 +129,11 @@ def _stream_of(shelf: Shelf, request: Request, place: Located) -> TrackStream | 
         head = replace(head, time=scaled, clock=clock, units=units, notes=notes)
     undated = replace(request, declared={**request.declared, "dt": None})
     head = undated.finished(first._replace(tracks=head), place)
-    notes = tuple(note for note in head.notes if "No particle is seen twice" not in note)
+    notes = tuple(
+        note + " (In the first frames; others may be alike.)" * bool(_TALLY.search(note))
+        for note in head.notes
+        if len(times) < 3 or "No particle is seen twice" not in note
+    )
     size = max(1, _frame_size(shelf, times.tolist()))
     one = head.select([0])
     return TrackStream(

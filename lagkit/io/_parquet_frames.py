@@ -47,6 +47,8 @@ def frames_in(path: Path, options: Options) -> Indexed | None:
             for group in range(first, last + 1)
         ]
         columns = _columns(pa.concat_tables(pieces).flatten())
+        del pieces
+        pa.default_memory_pool().release_unused()
         return rows_from_columns(columns, options, path, need="time x y")
 
     @lru_cache(maxsize=1)

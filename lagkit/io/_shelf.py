@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import numpy as np
+
 from ..errors import LagkitError
 from ._assemble import Assembled, Origin, assemble, joined
 from ._find import reading
+from ._identity import require_equal_frames
 from ._model import Frames, Options, Rows
 from ._registry import named
 from ._stored import Indexed, has_listing, listing
@@ -30,6 +33,7 @@ class Shelf:
         self._pieces = _by_time(frames)
         self.options, self.origin, self._token = options, origin, uuid4().hex
         self._files = tuple(Path(name).absolute() for name in origin.files)
+        self._unnamed = 0  # the rows of a frame, where their order is all the identity there is
         self.times = sorted(self._pieces)
         self.sizes: dict[float, int] | None = None
         if isinstance(frames, Indexed) and (sizes := frames.sizes) is not None:
@@ -84,6 +88,7 @@ class Shelf:
                     for part in self.rows(time)
                 ]
             recent.move_to_end(time)
+            self._check_row_order(recent[time])
             parts += map(replace, recent[time])  # copies, since joining empties them
             while len(recent) > _RECENT:
                 recent.popitem(last=False)
@@ -94,6 +99,12 @@ class Shelf:
             rows.time_unit = frames.time_unit or rows.time_unit
             rows.notes, rows.files = [*frames.notes, *rows.notes], [*frames.files, *rows.files]
             return assemble(rows, self.options, self.origin)
+
+    def _check_row_order(self, pieces: list[Rows]) -> None:
+        if pieces and pieces[0].ids is None:
+            size = sum(map(len, pieces))
+            self._unnamed = self._unnamed or size
+            require_equal_frames(np.array([size, self._unnamed]))
 
 
 def _by_time(frames: Frames) -> dict[float, list[int]]:

@@ -41,7 +41,7 @@ class Survey:
         rows[0] += describe(tracks)["observations"] - tracks.n_observations  # repeated rows
         files = dict.fromkeys(tracks.source.files if tracks.source else ())
         found = dict(zip(frames, rows.tolist(), strict=True))
-        notes = dict.fromkeys(tracks.notes)
+        notes = dict.fromkeys(note for note in tracks.notes if "numbered by row" not in note)
         self.add(Survey(found, [keys_of(tracks.ids)], [tracks.bounds], notes, files))
 
     def add(self, other: "Survey") -> None:

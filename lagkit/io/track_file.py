@@ -13,6 +13,7 @@ from ..tracks._rows import _stable_order
 from . import _codecs as c
 from ._assemble import Origin
 from ._container import HEADER, Reader, Unknown, Writer, open_file, require
+from ._limits import must_fit
 from ._model import Frames, Options, Rows
 from ._probe import Probe
 from ._series import listed
@@ -183,6 +184,7 @@ class _Observations:
 def _read(entry: Any, file: Reader) -> Tracks:
     stored = _Observations(entry, file)
     about = stored.about
+    must_fit(40 * int(stored.starts[-1]), file.path)  # a track, a time, a place and its order
     track, time, positions, attributes = stored.read(0, len(about["clock"].times))
     track = track.astype(np.int64)
     lengths = np.bincount(track, minlength=len(about["ids"]))

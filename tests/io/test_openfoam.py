@@ -168,3 +168,12 @@ def test_a_fan_does_not_start_in_line_with_two_other_corners():
 def test_mutations(tmp_path, style):
     write_barycentric(tmp_path, style)
     assert_survives(tmp_path, sorted(p for p in tmp_path.rglob("*") if p.is_file()), rounds=70)
+
+
+def test_the_empty_foam_file_stands_for_its_case(tmp_path):
+    write_case(tmp_path)
+    for name in ("case.foam", "nothing.csv"):
+        (tmp_path / name).touch()
+    assert_is_case(tmp_path / "case.foam")
+    with pytest.raises(lk.LagkitError, match="is empty"):
+        lk.read_tracks(tmp_path / "nothing.csv")

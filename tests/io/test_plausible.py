@@ -66,3 +66,14 @@ def test_stuck_tracks_are_flagged_and_slow_ones_are_not(noise):
 
 def test_an_id_that_links_nothing():
     assert "seen twice" in warnings_of(lk.read_tracks(table().assign(id=range(35))))
+
+
+def test_our_own_file_is_not_compared_with_its_velocities_again(tmp_path):
+    time = np.arange(20) / 10
+    table = {"id": 1, "t [s]": time, "x [mm]": time, "y [mm]": time}
+    table |= {"u [mm/s]": np.full(20, 50.0), "v [mm/s]": np.full(20, 50.0)}
+    first = lk.read_tracks(pd.DataFrame(table))
+    path = lk.save(first, tmp_path / "t.lagkit")
+    assert sum("times as fast" in note for note in first.notes) == 1
+    assert lk.read_tracks(path).notes == first.notes
+    assert sum("times as fast" in note for note in lk.read_tracks(path, dt=0.2).notes) == 2

@@ -16,10 +16,7 @@ from lagkit import _cluster, _workers
 from lagkit.app.cli import main
 from lagkit.io._shelf import Shelf
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::lagkit.LagkitWarning"),
-    pytest.mark.xdist_group("cluster"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::lagkit.LagkitWarning")
 HERE = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
 HERE["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 FIXED = {"lag": 3 * STEP, "box": 0.25, "diffusion": 0.1, "sets": 2}

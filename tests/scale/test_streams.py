@@ -217,3 +217,19 @@ def test_thinned_tracks_are_read_again_for_another_lag_unless_they_were_changed(
     assert lk.analyze(some, lag=0.2, **FIXED).data["tracks"] == 600
     assert lk.load(lk.save(thinned, tmp_path / "t.lagkit")).n_frames == 7
     assert lk.load(lk.save(again, tmp_path / "a.lagkit")).data == again.data
+
+
+def test_starts_are_translated_to_the_frames_that_are_held(long):
+    for starts, expected in ((5, 1), (20, 2), (7, "adjacent"), ("every", 1)):
+        thinned = prepare(long, lk.Settings(lag=0.2, starts=starts, stream=True))
+        assert _streaming.starts_in(thinned, starts) == expected
+
+
+def test_row_order_is_no_identity_once_a_frame_has_other_rows(tmp_path):
+    points = np.random.default_rng(0).random((30, 3))
+    for k, rows in enumerate([30, 30, 30, 30, 29]):
+        np.savetxt(
+            tmp_path / f"f{k}.csv", points[:rows] + k, "%f", ",", header="x,y,z", comments=""
+        )
+    with pytest.raises(lk.LagkitError, match="varies from 29 to 30"):
+        prepare(tmp_path, lk.Settings(lag=2, stream=True))
