@@ -172,8 +172,9 @@ class Dashboard:
 
     def _resliced(self) -> str | None:
         if self.session is not None:
-            self.session.choose_sets(self.number.value, self.cut.value)
-            self._change(sets=self.number.value, threshold=self.cut.value)
+            sets, threshold = self.number.value or 1, self.cut.value or 0.0
+            self.session.choose_sets(sets, threshold)
+            self._change(sets=sets, threshold=threshold)
         return self._drawn()
 
     def _dropped(self) -> str | None:

@@ -32,8 +32,8 @@ class Form:
         self._initial = {name: field.value for name, field in self.fields.items()}
         fields = list(self.fields.values())
         pairs = [pn.Row(*fields[i : i + 2], **_WIDE) for i in range(0, _ALWAYS_SHOWN, 2)]
-        for pair in pairs:
-            pair.margin, pair[0].margin = 0, (4, 10, 4, 0)
+        for pair, left in zip(pairs, fields[::2], strict=False):
+            pair.margin, left.margin = 0, (4, 10, 4, 0)
         more = pn.Card(*fields[_ALWAYS_SHOWN:], title="More settings", collapsed=True, **_WIDE)
         for field in more:
             field.margin = (4, 10)
