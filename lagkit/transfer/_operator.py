@@ -47,7 +47,7 @@ class Diagnostics:
     @property
     def disconnected(self) -> bool:
         """Whether so much lies apart that the vessel as a whole never mixes."""
-        return self.share_apart > NOTABLE
+        return bool(self.share_apart > NOTABLE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
