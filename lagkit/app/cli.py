@@ -35,13 +35,16 @@ def cli() -> None:
 def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **options: Any) -> None:
     """Show what a file holds."""
     from .._cluster import connected
-    from ..analysis._advection import noting_unused
+    from ..analysis._advection import field_in, noting_unused
     from ..analysis._pipeline import open_source
     from ..analysis._streaming import summary
     from ..io import TrackStream, describe
     from ..io._thinning import surveyed
 
     settings = settings_from(options)
+    if (field := field_in(list(path), settings)) is not None:
+        echo_json(field.to_dict()) if as_json else click.echo(field)
+        return
     with connected(scheduler):
         found = open_source(list(path), settings)
         if isinstance(found, TrackStream):

@@ -77,6 +77,22 @@ def read_tracks(
     options = request.options
     if isinstance(source, Tracks):
         return source.declare(**request.declared)
+    try:
+        return _read(source, request)
+    except LagkitError:
+        from ..fields._assemble import Choices
+        from ..fields._read import holds_field
+
+        if not holds_field(source, Choices(columns=options.columns)):
+            raise
+        raise LagkitError(
+            "This holds no tracks, but a velocity field on a grid or a mesh. Read it with "
+            "read_field, and make tracks with advect; analyze and report take it as it is."
+        ) from None
+
+
+def _read(source: Any, request: "Request") -> Tracks:
+    options = request.options
     if kind := _kind_in_memory(source):
         from .in_memory import read
 

@@ -37,7 +37,14 @@ def test_frames_serve_the_lag_and_the_window(column):
     assert tracks.source.files == (str(column),)
     assert any("50 tracers" in note for note in tracks.notes)
     assert prepare(tracks, settings) is tracks
-    with pytest.raises(lk.LagkitError):
+
+
+def test_a_field_is_inspected_without_tracers_and_refused_as_tracks(column, capsys):
+    with pytest.raises(SystemExit):
+        main(["inspect", str(column), "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert (found["kind"], found["shape"], found["tracks"]) == ("velocity field", [11, 6], 0)
+    with pytest.raises(lk.LagkitError, match="read_field"):
         lk.read_tracks(column)
 
 
