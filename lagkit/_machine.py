@@ -38,7 +38,11 @@ def in_threads(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     items = list(items)
     if len(items) < 2 or threads() == 1:
         return [work(item) for item in items]
-    return list(_pool(threads(), os.getpid()).map(work, items))
+    pool = _pool(threads(), os.getpid())
+    if len(items) > threads():
+        return list(pool.map(work, items))
+    others = [pool.submit(work, item) for item in items[1:]]  # this thread is awake already
+    return [work(items[0]), *(other.result() for other in others)]
 
 
 def spans(length: int, most: int) -> list[tuple[int, int]]:

@@ -53,12 +53,17 @@ def largest_symmetric(
     block[:, : guesses.shape[1]] = guesses + 0.3 * block[:, : guesses.shape[1]]
     kind = np.float32 if entries > LARGE else np.float64
     step, cut, degree, products = stepper(kind), 0.5, 6, 0
+    # The filter is steeper on a shorter range, and few flows have eigenvalues near −1. Any that lie
+    # below the range grow into the block, where they are seen.
+    safe_floor, floor = floor, max(floor, -0.5)
     with serial_blas(), progress("Solving for the spectrum", unit="product") as bar:
         while products < MOST_PRODUCTS:
             block = _filtered(step, block, kind, degree, floor, cut)
             values, block, residuals = _rayleigh_ritz(step, block, kind, count)
             products += degree + 1
             bar.update(degree + 1)
+            if values[-1] < floor:
+                floor = safe_floor
             spread = 1 - values[min(count + 3, width - 1)]
             # The first vectors make the sets, where a small error moves boxes across the cut.
             loosest = spread * (3e-3 if entries > LARGE else 1e-7)

@@ -23,10 +23,10 @@ def balanced_spans(before: Array, *, pieces: int | None = None) -> list[tuple[in
     return list(pairwise(sorted({0, *cuts.tolist(), len(before) - 1})))
 
 
-def aligned(rows: int, width: int, dtype: Any = float) -> Array:
+def aligned(rows: int, width: int, dtype: Any = float, *, make: Any = np.zeros) -> Array:
     """Zeros that start on a cache line, so that no row of a block straddles two."""
     size = rows * width * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = make(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(rows, width)
 
@@ -86,7 +86,7 @@ class Product:
     def into(self, out: Array, x: Array, mix: Any = (1, 0, 0), y: Array | None = None) -> Array:
         """out = a · (self x) + b · y + c · out, with `mix` (a, b, c), on blocks of one type."""
         if self.right is not None:
-            scaled = aligned(len(x), x.shape[1], x.dtype)
+            scaled = aligned(len(x), x.shape[1], x.dtype, make=np.empty)
             x = np.multiply(x, self.right[:, None], out=scaled)
         args = (self._rows, x, (0,) * x.shape[1], np.array(mix, x.dtype), out if y is None else y)
         in_threads(lambda span: kernels.multiply(*args, out, *span), self._spans)
@@ -95,7 +95,7 @@ class Product:
     def __matmul__(self, vectors: Array) -> Array:
         """The product with (columns,) or (columns, k), in double precision."""
         if vectors.ndim == 1:
-            x = np.array(vectors, float)[:, None].reshape(-1, 1)
+            x = np.require(vectors, float, ["C", "W"]).reshape(-1, 1)
             return self.into(np.empty((self.shape[0], 1)), x)[:, 0]
         result = np.empty((self.shape[0], vectors.shape[1]))
         for low in range(0, vectors.shape[1], 16):

@@ -25,7 +25,7 @@ def solve_transient(matrix: Product, rhs: Array, what: str) -> Array:
     return solution
 
 
-def fixed_vector(forward: Product, guess: Array, *, tolerance: float = 1e-10) -> Array:
+def fixed_vector(forward: Product, guess: Array, *, tolerance: float = 1e-9) -> Array:
     """The p with p = Pᵀ p and sum 1, for an irreducible, row-stochastic P; `forward` is Pᵀ."""
     guess = guess / guess.sum()
     ones = np.ones(len(guess))

@@ -24,7 +24,7 @@ LEAST_OVERLAP = 0.6
 
 
 def stability(tracks: Tracks | Paths, sets: Compartments) -> Check:
-    """Find the sets again with larger and smaller boxes, more diffusion, and other cuts.
+    """Find the sets again with larger and smaller boxes, other diffusion, and other cuts.
 
     Passes if each set overlaps its counterparts by at least 60 % on average (shared volume over
     joint volume), and by 20 % in every variant.
@@ -74,12 +74,13 @@ def _variants(paths: Paths, sets: Compartments, grid: BoxGrid) -> Iterator[tuple
         yield name, np.where(likelihood.max(1) > max(other, 0), likelihood.argmax(1) + 1, 0)
     own = operator.diffusion
     radius = float(own.radius) if own else 0.0
-    more = replace(own or Diffusion(0), radius=np.hypot(radius, 0.7 * grid.widest))
-    for name, factor, diffusion in (
-        ("larger boxes", 1.3, own),
-        ("smaller boxes", 0.87, own),
-        ("more diffusion", 1.0, more),
+    less = radius > 0.5 * grid.widest
+    for name, factor, other in (
+        ("larger boxes", 1.3, radius),
+        ("smaller boxes", 0.87, 0.87 * radius),  # or the matrix would double in size
+        ("less diffusion", 1.0, 0.7 * radius) if less else ("more diffusion", 1.0, grid.widest),
     ):
+        diffusion = replace(own or Diffusion(0), radius=other)
         shape = np.maximum(np.rint(np.array(grid.shape) / factor), 1)
         wraps = [axis for axis, wrap in enumerate(grid.periodic) if wrap]
         boxes = (
