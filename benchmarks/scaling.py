@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
 
 import lagkit as lk
 from lagkit._machine import in_threads, threads
@@ -92,25 +93,28 @@ def bandwidth(tracks: lk.Tracks) -> None:
 
 
 def beside_deeptime(tracks: lk.Tracks) -> None:
-    from deeptime.markov import TransitionCountEstimator
     from deeptime.markov.tools.analysis import timescales
+    from deeptime.markov.tools.estimation import count_matrix
 
     grid = lk.BoxGrid.covering(tracks, BOX, origin=(0, 0, 0))
     # deeptime is handed box numbers; lagkit's time includes pairing and locating the points.
     paths = list(grid.locate(tracks.positions).reshape(len(tracks), -1))
-    estimator = TransitionCountEstimator(1, "sliding", n_states=grid.n_cells, sparse=True)
+
+    def count() -> sp.csr_matrix:
+        return count_matrix(paths, 1, sparse_return=True, nstates=grid.n_cells)
+
     ours = lk.count_transitions(tracks, grid, lag=LAG)
-    theirs = estimator.fit(paths).fetch_model().count_matrix
+    theirs = sp.csr_array(count())
     print(f"counts that differ: {(ours.matrix != theirs).nnz}")
     operator = lk.operator_from_counts(ours)
-    matrix = operator.matrix.copy()
+    matrix = sp.csr_matrix(operator.matrix)
     found = lk.slow_modes(operator, n=4).timescales[1:4] / operator.lag
     print(f"time scales differ by {np.abs(timescales(matrix, k=4)[1:] / found - 1).max():.1g}")
     for name, own, other in (
         (
             "counting",
             lambda: lk.count_transitions(tracks, grid, lag=LAG),
-            lambda: estimator.fit(paths),
+            count,
         ),
         (
             "four time scales",

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -13,6 +14,7 @@ from .errors import LagkitError
 
 T = TypeVar("T")
 R = TypeVar("R")
+_THREAD = "lagkit-pool"
 
 
 def threads() -> int:
@@ -26,17 +28,18 @@ def threads() -> int:
 @cache
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
-    return ThreadPoolExecutor(workers, thread_name_prefix="lagkit")
+    return ThreadPoolExecutor(workers, thread_name_prefix=_THREAD)
 
 
 def in_threads(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """`work` on each item, side by side. It should release the GIL, and must not call this again.
+    """`work` on each item, side by side. It should release the GIL.
 
     Numba's own thread pool is not used: it is unsafe under fork or under a server's threads,
     depending on what is installed, and it takes several times as long to compile for.
     """
     items = list(items)
-    if len(items) < 2 or threads() == 1:
+    nested = threading.current_thread().name.startswith(_THREAD)  # it would wait for itself
+    if len(items) < 2 or threads() == 1 or nested:
         return [work(item) for item in items]
     pool = _pool(threads(), os.getpid())
     if len(items) > threads():

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._display import counted
 from .._frozen import Array
-from .._machine import spans
+from .._machine import in_threads, spans
 from ..errors import LagkitError
 
 _PIECE = 2**17  # rows at a time, so that temporary arrays stay small
@@ -75,6 +75,7 @@ def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
         new = np.concatenate([[True], ids[1:] != ids[:-1]])
         if ((time[1:] > time[:-1]) | new[1:]).all():
             return None, ids[new], np.append(np.flatnonzero(new), len(ids))
+    time = np.ascontiguousarray(time)
     key, names = _ranks(ids if numeric else ids.astype(str))
     offsets = np.concatenate([[0], np.cumsum(np.bincount(key))])
     if not (time[1:] >= time[:-1]).all():  # else the rows' own order is that of time
@@ -83,10 +84,10 @@ def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
         key += rank
         del rank
     order = _stable_order(key)
-    same = [
-        start + 1 + np.flatnonzero(np.diff(time[order[start : stop + 1]]) == 0)
-        for start, stop in spans(len(order), _PIECE)
-    ]
+    same = in_threads(
+        lambda at: at[0] + 1 + np.flatnonzero(np.diff(time.take(order[at[0] : at[1] + 1])) == 0),
+        spans(len(order), _PIECE),
+    )
     if (again := np.setdiff1d(np.concatenate(same), offsets, assume_unique=True)).size:
         row = order[again[0]]
         raise FaultyRows.of(
@@ -98,6 +99,21 @@ def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
             repeated=True,
         )
     return order, np.asarray(names, dtype=None if numeric else str), offsets
+
+
+def taken(values: Array, rows: Array | None) -> Array:
+    """A copy of `rows`, or of all, so that later changes to `values` do not reach the tracks."""
+    if rows is None:
+        return np.array(values, order="C")
+    values = np.ascontiguousarray(values)
+    result = np.empty((len(rows), *values.shape[1:]), values.dtype)
+
+    def part(span: tuple[int, int]) -> None:
+        # Checking the bounds would make NumPy write to a buffer first.
+        values.take(rows[slice(*span)], axis=0, out=result[slice(*span)], mode="clip")
+
+    in_threads(part, spans(len(rows), _PIECE))
+    return result
 
 
 def _ranks(values: Array) -> tuple[Array, Array]:

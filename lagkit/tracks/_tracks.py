@@ -18,7 +18,7 @@ from ..vessel import AXES, Vessel, axis_index
 from ._clock import Clock
 from ._motion import mirrored, turned
 from ._pairs import Pairs, pair_up
-from ._rows import arrange, as_numbers, complete_rows
+from ._rows import arrange, as_numbers, complete_rows, taken
 
 
 @dataclass(frozen=True)
@@ -114,16 +114,16 @@ class Tracks(Result):
             )
         order, names, offsets = arrange(ids, time)
         rows = order if keep is None else np.flatnonzero(keep)[... if order is None else order]
-        time = time.copy() if order is None else time[order]
+        time = taken(time, order)
         clock = Clock.of(time, offsets)
         return cls(
             names,
             offsets,
             time,
-            _taken(points, rows),
+            taken(points, rows),
             clock,
             Units(length_unit, time_unit, rpm),
-            {name: _taken(values, rows) for name, values in extra.items()},
+            {name: taken(values, rows) for name, values in extra.items()},
             (*notes, *dropped, *_jitter_note(clock)),
         )
 
@@ -545,11 +545,6 @@ class Tracks(Result):
             f"Tracks from {self.source.path} ({self.source.format})" if self.source else "Tracks"
         )
         return Summary(title, facts, notes=self.notes)
-
-
-def _taken(values: Array, rows: Array | None) -> Array:
-    """A copy, so that later changes to the caller's array do not reach the tracks."""
-    return np.array(values, order="C") if rows is None else np.take(values, rows, axis=0)
 
 
 def _jitter_note(clock: Clock) -> list[str]:
