@@ -74,6 +74,7 @@ def count_rows(pairs: Any, stencil: Any, scratch: Any, out: Any, row: int, stop:
         most = min((offsets[row + 1] - offsets[row]) * len(picks), outside)
         if written + most >= len(columns):
             break
+        lowest, highest = outside, 0  # along the first axis, which bounds the box numbers
         for pair in range(offsets[row], offsets[row + 1], _STRETCH):
             size = min(_STRETCH, offsets[row + 1] - pair)
             for axis in range(len(axes)):
@@ -84,6 +85,10 @@ def count_rows(pairs: Any, stencil: Any, scratch: Any, out: Any, row: int, stop:
                     shift, line = shifts[m], axis * width + m
                     for i in range(size):
                         parts[line, i] = _along(along[i] + shift, geometry)
+            for m in range(width):
+                for i in range(size):
+                    lowest = min(lowest, parts[m, i] if parts[m, i] >= 0 else outside)
+                    highest = max(highest, parts[m, i])
             for i in range(size):
                 left[row] += (
                     parts[width - 1, i] + parts[2 * width - 1, i] + parts[3 * width - 1, i] < 0
@@ -97,8 +102,8 @@ def count_rows(pairs: Any, stencil: Any, scratch: Any, out: Any, row: int, stop:
                     seen[cell >> np.uint64(3)] = 1
         sums[outside] = 0
         # Marks on groups of 8 cells, read 8 at a time, give the columns in order without a sort.
-        first = written
-        for word in range(len(marks) if most else 0):
+        first, last = written, min(highest + int(axes[0][5]), outside)
+        for word in range(lowest >> 6, (last >> 6) + 1):
             bits = marks[word]
             if bits:
                 marks[word] = 0

@@ -11,6 +11,7 @@ from .._machine import progress, spans
 from ..errors import LagkitError
 from ..tracks import Source, Tracks
 from ..tracks._rows import FaultyRows
+from ..units import Units
 from ._identity import coded, from_row_order
 from ._limits import must_fit
 from ._model import Frames, Options, Rows
@@ -51,18 +52,21 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
         ids, more = from_row_order(time, positions)
         notes = [*notes, *more]
     ids, names = coded(ids)
-    stated: dict[str, Any] = {"length_unit": rows.length_unit, "time_unit": rows.time_unit}
-    stated["rpm"] = rows.rpm
+    units, columns = (
+        Units(rows.length_unit, rows.time_unit, rows.rpm),
+        [ids, time, positions, attributes],
+    )
+    rows.time, rows.attributes = None, {}
+    del ids, time, positions, attributes
     try:
-        tracks = Tracks.from_table(
-            ids, time, positions, **stated, attributes=attributes, notes=notes
-        )
+        tracks = Tracks._using_up(columns, units, notes)
     except FaultyRows as fault:
         if not fault.repeated:
             raise fault.naming(names) from None
+        ids, time, positions, attributes = columns
         table = resolved(ids, names, time, positions, attributes, options.repeats or rows.repeats)
         names, notes = table.names, [*notes, *table.notes]
-        tracks = Tracks.from_table(*table[:3], **stated, attributes=table.attributes, notes=notes)
+        tracks = Tracks._using_up([*table[:3], table.attributes], units, notes)
         origin = replace(origin, as_read=table.as_read, as_kept=(len(tracks), len(tracks.time)))
     labels = whole_if_possible(tracks.ids) if names is None else names[tracks.ids.astype(int)]
     files = tuple(dict.fromkeys([*origin.files, *map(str, rows.files)]))

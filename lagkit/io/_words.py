@@ -113,10 +113,11 @@ def table(chunks: Iterable[bytes], width: int, columns: Sequence[int]) -> Array:
 
 def whole_if_possible(values: Array) -> Array:
     """`values` as int64 if that changes none of them, else as they are."""
-    if values.dtype.kind == "f" and not (
-        (abs(values) <= 2**53).all() and (values == values.round()).all()
-    ):
-        return values
+    if values.dtype.kind == "f":
+        for start in range(0, len(values), 2**15):  # in pieces that stay in the cache
+            part = values[start : start + 2**15]
+            if not ((abs(part) <= 2**53).all() and (part == part.round()).all()):
+                return values
     return values.astype(np.int64, copy=False)
 
 

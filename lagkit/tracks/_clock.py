@@ -35,7 +35,7 @@ class Clock:
     def of(cls, time: Array, offsets: Array, frames: Array | None = None) -> "Clock":
         """The clock of ragged tracks. `frames` also lists times at which no track was seen."""
         times = _distinct(time)
-        head = min(len(time), 1_000_000)
+        head = min(len(time), 250_000)
         steps = np.delete(np.diff(time[:head]), offsets[1:-1][offsets[1:-1] < head] - 1)
         if len(steps) == 0:
             steps = np.diff(times)

@@ -46,6 +46,20 @@ def as_numbers(values: Any, name: str, *, keep_single: bool = False) -> Array:
     return np.ma.filled(array, np.nan)
 
 
+def require_columns(ids: Array, time: Array, points: Array, extra: dict[str, Array]) -> None:
+    """Refuse columns that do not make one table."""
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise LagkitError(
+            f"The positions have the shape {points.shape}. Give (rows, 2) or (rows, 3)."
+        )
+    for name, column in {"ids": ids, "times": time, **extra}.items():
+        if column.shape[:1] != points.shape[:1] or (name not in extra and column.ndim != 1):
+            raise LagkitError(
+                f"There are {len(points):,} positions, but {name!r} has the shape "
+                f"{column.shape}. Give one value for each position."
+            )
+
+
 def complete_rows(ids: Array, time: Array, positions: Array) -> tuple[Array | None, list[str]]:
     """The rows that have an id, a time and a position (None for all), and notes on the others."""
     no_id = _missing(ids)

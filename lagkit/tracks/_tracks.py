@@ -18,7 +18,7 @@ from ..vessel import AXES, Vessel, axis_index
 from ._clock import Clock
 from ._motion import mirrored, turned
 from ._pairs import Pairs, pair_up
-from ._rows import arrange, as_numbers, complete_rows, taken
+from ._rows import arrange, as_numbers, complete_rows, require_columns, taken
 
 
 @dataclass(frozen=True)
@@ -92,19 +92,20 @@ class Tracks(Result):
         positions : (n, 2) or (n, 3). Rows with a NaN are dropped, and noted.
         attributes : further columns, each with n rows.
         """
-        ids, time = np.asarray(ids), as_numbers(times, "times")
-        points = as_numbers(positions, "positions", keep_single=True)
-        extra = {name: np.asarray(values) for name, values in (attributes or {}).items()}
-        if points.ndim != 2 or points.shape[1] not in (2, 3):
-            raise LagkitError(
-                f"The positions have the shape {points.shape}. Give (rows, 2) or (rows, 3)."
-            )
-        for name, column in {"ids": ids, "times": time, **extra}.items():
-            if column.shape[:1] != points.shape[:1] or (name not in extra and column.ndim != 1):
-                raise LagkitError(
-                    f"There are {len(points):,} positions, but {name!r} has the shape "
-                    f"{column.shape}. Give one value for each position."
-                )
+        units = Units(length_unit, time_unit, rpm)
+        return cls._using_up([ids, times, positions, dict(attributes or {})], units, notes)
+
+    @classmethod
+    def _using_up(cls, table: list[Any], units: Units, notes: Sequence[str]) -> "Tracks":
+        """`from_table`, from [ids, times, positions, attributes].
+
+        The list is emptied once the rows are found sound, so that each column's memory can serve
+        for the sorted copy of the next.
+        """
+        ids, time = np.asarray(table[0]), as_numbers(table[1], "times")
+        points = as_numbers(table[2], "positions", keep_single=True)
+        extra = {name: np.asarray(values) for name, values in table[3].items()}
+        require_columns(ids, time, points, extra)
         keep, dropped = complete_rows(ids, time, points)
         if keep is not None:
             ids, time = ids[keep], time[keep]
@@ -112,20 +113,15 @@ class Tracks(Result):
             raise LagkitError(
                 "There are no tracks: no row has an id, a time and a position. Check the export."
             )
-        order, names, offsets = arrange(ids, time)
+        order, ids, offsets = arrange(ids, time)
+        table.clear()
         rows = order if keep is None else np.flatnonzero(keep)[... if order is None else order]
         time = taken(time, order)
+        points = taken(points, rows)
+        extra = {name: taken(extra.pop(name), rows) for name in list(extra)}
         clock = Clock.of(time, offsets)
-        return cls(
-            names,
-            offsets,
-            time,
-            taken(points, rows),
-            clock,
-            Units(length_unit, time_unit, rpm),
-            {name: taken(values, rows) for name, values in extra.items()},
-            (*notes, *dropped, *_jitter_note(clock)),
-        )
+        notes = (*notes, *dropped, *_jitter_note(clock))
+        return cls(ids, offsets, time, points, clock, units, extra, notes)
 
     @classmethod
     def from_array(
