@@ -78,8 +78,8 @@ def verdict(result: Analysis) -> tuple[str, ...]:
     first, last = result.data["time_range"]
     if last - first < time < math.inf:
         lines.append(
-            "The record is shorter than the relaxation time, so slower changes of the flow are not "
-            "in the error bars."
+            "The record is shorter than the relaxation time, so the flow's slower changes are only "
+            "partly in the error bars."
         )
         remedies.append("Record for longer.")
     elif width > _WIDE and passed["implied time scales"]:

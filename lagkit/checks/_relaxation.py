@@ -111,10 +111,8 @@ def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation
     )
     at = len(rates) - 1 if stable is None else stable + 1
     best = rates[at]
-    error = best.error
-    # The one-step rate is seen over the whole record, so it shows the flow's unsteadiness best.
-    if exceeds(scatter(first.by_block), scatter(first.by_group)):
-        error = max(error, first.error * abs(best.value) / first.value)
+    unsteady = _unsteadiness(first, paths.steps * abs(best.value))
+    error = max(best.error, unsteady * abs(best.value))
     if stable is None and at:  # what is left of the bias may be as large as its last change
         error = math.hypot(error, best.value - rates[at - 1].value)
     rate = lag / model if at == 0 else best.value
@@ -127,7 +125,7 @@ def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation
         best.depth * lag,
         stable is not None,
         model,
-        _span(lag, lag / model, first.error / first.value * lag / model),
+        _span(lag, lag / model, max(first.error / first.value, unsteady) * lag / model),
         lag * np.array([r.depth for r in rates]),
         np.array([_time(lag, r.value) for r in rates]),
         np.array([_span(lag, r.value, r.error) for r in rates]),
@@ -135,11 +133,28 @@ def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation
     )
 
 
+def _unsteadiness(first: _Rate, relaxations: float) -> float:
+    """The relative error from the flow's own changes, in a record of so many relaxation times.
+
+    The one-step rate is seen over the whole record, so it shows them best. They may last as long as
+    the slowest mode does, so a record holds only one independent look at them for each relaxation
+    time, however many blocks it is cut into.
+    """
+    groups, blocks = scatter(first.by_group), scatter(first.by_block)
+    if not exceeds(blocks, groups):
+        return 0.0
+    shortfall = max(1.0, len(first.by_block) / max(1.0, relaxations)) if groups.freedom else 1.0
+    variance = groups.variance + shortfall * (blocks.variance - groups.variance)
+    return float(half_width(blocks._replace(variance=variance))) / first.value
+
+
 def _time(lag: float, rate: float) -> float:
     return lag / rate if rate > 0 else math.inf
 
 
 def _span(lag: float, rate: float, error: float) -> tuple[float, float]:
+    if error < rate / 2:  # a factor either way, while the rate is clearly above zero
+        return lag / rate * math.exp(-error / rate), lag / rate * math.exp(error / rate)
     return _time(lag, max(rate, 0) + error), _time(lag, rate - error)
 
 
