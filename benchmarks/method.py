@@ -173,9 +173,8 @@ def main() -> None:
             first, later = (command(args.tracks, "--no-checks", cache=cache)[0] for _ in range(2))
         print(f"the first run, with compilation: {first - later:.1f} s more")
     for code in ("import lagkit", "from lagkit import analyze"):
-        print(
-            f"{code}: {timed(lambda code=code: subprocess.check_call([sys.executable, '-c', code])):.2f} s"
-        )
+        seconds = timed(lambda code=code: subprocess.check_call([sys.executable, "-c", code]))
+        print(f"{code}: {seconds:.2f} s")
 
 
 if __name__ == "__main__":

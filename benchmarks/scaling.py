@@ -87,8 +87,9 @@ def bandwidth(tracks: lk.Tracks) -> None:
     plain = best(lambda: x @ operator.matrix, 10)
     print(f"reading memory on {threads()} threads: {rate / 1e9:.1f} GB/s")
     print(
-        f"one product: {1e3 * seconds:.2f} ms for {moved / 1e6:.0f} MB, {moved / seconds / 1e9:.1f} "
-        f"GB/s, {moved / seconds / rate:.0%} of that; SciPy takes {plain / seconds:.1f} times as long"
+        f"one product: {1e3 * seconds:.2f} ms for {moved / 1e6:.0f} MB, "
+        f"{moved / seconds / 1e9:.1f} GB/s, {moved / seconds / rate:.0%} of that; "
+        f"SciPy takes {plain / seconds:.1f} times as long"
     )
 
 

@@ -60,7 +60,17 @@ def test_the_report_works_once_installed(build, data, expected, tmp_path):
         for name, installed in PACKAGES.items()
         for file in (source / name).rglob("*.*")
     ]
-    run(sys.executable, "-m", "pip", "install", *OFFLINE, "--compile", "--target", site, build(source))
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        *OFFLINE,
+        "--compile",
+        "--target",
+        site,
+        build(source),
+    )
     assert [file for file in shipped if not file.exists()] == []
     shutil.rmtree(source)
 

@@ -32,9 +32,9 @@ from ._figure import display_offline as display_offline
 from ._geometry import Baffles as Baffles
 from ._geometry import Impeller as Impeller
 from ._geometry import Stl as Stl
-from ._moving import moving_spectrum_plot as moving_spectrum_plot
 from ._moving import lives_plot as lives_plot
 from ._moving import moving_dye_plot as moving_dye_plot
+from ._moving import moving_spectrum_plot as moving_spectrum_plot
 from ._moving import moving_view as moving_view
 from ._network import network_diagram as network_diagram
 from ._network import network_mixing_plot as network_mixing_plot

@@ -52,10 +52,8 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
         ids, more = from_row_order(time, positions)
         notes = [*notes, *more]
     ids, names = coded(ids)
-    units, columns = (
-        Units(rows.length_unit, rows.time_unit, rows.rpm),
-        [ids, time, positions, attributes],
-    )
+    units = Units(rows.length_unit, rows.time_unit, rows.rpm)
+    columns: list[Any] = [ids, time, positions, attributes]
     rows.time, rows.attributes = None, {}
     del ids, time, positions, attributes
     try:
@@ -63,8 +61,8 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
     except FaultyRows as fault:
         if not fault.repeated:
             raise fault.naming(names) from None
-        ids, time, positions, attributes = columns
-        table = resolved(ids, names, time, positions, attributes, options.repeats or rows.repeats)
+        rule = options.repeats or rows.repeats
+        table = resolved(columns[0], names, columns[1], columns[2], columns[3], rule)
         names, notes = table.names, [*notes, *table.notes]
         tracks = Tracks._using_up([*table[:3], table.attributes], units, notes)
         origin = replace(origin, as_read=table.as_read, as_kept=(len(tracks), len(tracks.time)))

@@ -41,7 +41,7 @@ def test_stl_files_are_read_converted_and_checked(form, tmp_path):
     assert drawn(shape) == pytest.approx(TRIANGLES / 1000 + [0, 0, 0.01])
     figure = w.compartments_view(analysed()).with_geometry(shape)
     assert figure.static().axes and figure.html()
-    with pytest.raises(lk.LagkitError, match="Give its unit"):
+    with pytest.raises(lk.LagkitError, match=r"in the data.s unit"):
         drawn(path)
     path.write_bytes(form(TRIANGLES)[:-20])
     with pytest.raises(lk.LagkitError, match="no complete STL"):
