@@ -25,7 +25,7 @@ from ..tracks import Tracks
 from ..transfer import Operator
 from ..units import Units
 from ._paths import Paths
-from ._spread import exceeds, half_width, scatter
+from ._spread import Scatter, exceeds, half_width, scatter
 
 _GROUPS, _BLOCKS = 24, 12
 _FEWEST = 200  # samples for an estimate
@@ -79,8 +79,15 @@ class _Rate(NamedTuple):
 
     depth: int
     value: float
-    by_group: Array
-    by_block: Array
+    influence: Array  # (groups, blocks)
+
+    @property
+    def by_group(self) -> Array:
+        return np.asarray(self.influence.sum(1))
+
+    @property
+    def by_block(self) -> Array:
+        return np.asarray(self.influence.sum(0))
 
     @property
     def error(self) -> float:
@@ -140,11 +147,17 @@ def _unsteadiness(first: _Rate, relaxations: float) -> float:
     the slowest mode does, so a record holds only one independent look at them for each relaxation
     time, however many blocks it is cut into.
     """
-    groups, blocks = scatter(first.by_group), scatter(first.by_block)
-    if not exceeds(blocks, groups):
+    groups, blocks, within = (
+        scatter(first.by_group),
+        scatter(first.by_block),
+        scatter(first.influence),
+    )
+    # A change of the flow moves all the groups of a block alike; counting noise does not.
+    noise = Scatter(within.variance.sum(), within.freedom * len(first.by_block))
+    if not (groups.freedom and exceeds(blocks, noise)):
         return 0.0
-    shortfall = max(1.0, len(first.by_block) / max(1.0, relaxations)) if groups.freedom else 1.0
-    variance = groups.variance + shortfall * (blocks.variance - groups.variance)
+    shortfall = max(1.0, len(first.by_block) / max(1.0, relaxations))
+    variance = groups.variance + shortfall * (blocks.variance - noise.variance)
     return float(half_width(blocks._replace(variance=variance))) / first.value
 
 
@@ -203,6 +216,6 @@ def _rate(
     if abs(kept) < 1e-12:
         return None
     influence = ((lost - (1 - kept) * held) / (total * kept)).real
-    by_group = np.bincount(groups[0], influence, groups[1])
-    by_block = np.bincount(blocks, influence)[np.bincount(blocks) > 0]
-    return _Rate(depth, -math.log(abs(kept)), by_group, by_block)
+    filled = np.bincount(blocks) > 0
+    table = np.bincount(groups[0] * len(filled) + blocks, influence, groups[1] * len(filled))
+    return _Rate(depth, -math.log(abs(kept)), table.reshape(groups[1], -1)[:, filled])
