@@ -102,7 +102,7 @@ def dye_view(mixing: Any, feed: str | None = None, *, steps: Sequence[int] | Non
             concentration(operator, block[:, 0]),
             DYE,
             hidden=hidden,
-            title=operator.units.show_time(step * operator.lag),
+            title=operator.units.show_time(step * chosen.step_time),
         )
         for step, block in enumerate(history)
         if step in wanted

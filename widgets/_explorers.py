@@ -216,7 +216,8 @@ class DyeExplorer(Explorer):
 
     def _tell_time(self) -> None:
         assert self.dye is not None
-        units, time = self.result.units, self.step.value * self.dye.stride * self.result.lag
+        units = self.result.units
+        time = self.step.value * self.dye.stride * self.dye.mixing.step_time
         self.clock.value = styled(html.escape(f"After {units.show_time(time)}"), f"color:{INK}")
         self._curve.point_at(time * units.time_scale()[0])
 

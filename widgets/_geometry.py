@@ -157,7 +157,8 @@ class Stl(Shape):
             raise LagkitError(
                 f"{self.path} spans {units.show_point(low)} to {units.show_point(high)}, but the "
                 f"liquid {units.show_point(vessel.lower)} to {units.show_point(vessel.upper)}. "
-                "Give its unit or move it: Stl(path, unit='m', shift=(x, y, z))."
+                "Export it in the data's unit and coordinates; or in Python, give "
+                "Stl(path, unit='m', shift=(x, y, z))."
             )
         return _thinned(corners)
 

@@ -32,6 +32,15 @@
     element.dataset.state = "drawn";
   }
 
+  // In a narrow view the key would lie on the vessel's ruler, so the vessel shrinks to the right.
+  function makeRoomForKey({view, clientWidth: width, clientHeight: height}) {
+    const lens = view.getWorld().camera;
+    if (!width || width >= 500) return;
+    lens.zoom = width / 500;
+    lens.setViewOffset(width, height, -0.33 * width * (1 - lens.zoom), 0, width, height);
+    view.render();
+  }
+
   // Browsers keep about 16 WebGL contexts, so a view far from the screen gives its own back.
   function manageScene(element) {
     const slider = element.parentElement.querySelector("input[type=range]");
@@ -50,6 +59,7 @@
         new Function("K3DInstance", element.view.parameters.additionalJsCode)(element.view);
         await new Promise((resolve) => setTimeout(resolve, 20)); // k3d sets its camera after 10 ms
         if (camera) element.view.setCamera(camera);
+        makeRoomForKey(element);
         showFrame();
         element.dataset.state = "drawn";
       } else if (!near && element.view) {

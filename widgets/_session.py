@@ -81,6 +81,11 @@ class Dye:
     """
 
     def __init__(self, result: Analysis, where: Any) -> None:
+        if result.settings.network == "graph":
+            raise LagkitError(
+                "The graph of tracks has no clock, so dye cannot be followed on it. Analyse the "
+                "tracks with network='cells' (--network cells)."
+            )
         if isinstance(where, str) and ":" not in where:
             where = Point([number_or_text(part) for part in where.strip("() ").split(",")])
         self.result, operator = result, result.operator
@@ -92,13 +97,15 @@ class Dye:
 
     @cached_property
     def mixing(self) -> Mixing:
-        """Its mixing curve and time, by the analysis's own criterion."""
+        """Its mixing curve and time, by the analysis's own criterion and on its clock."""
         result, names = self.result, ("tolerance", "share", "max_steps")
         for feed in result.mixing.values():
             if feed.region == self.region:
                 return feed
         criterion = {name: getattr(result.settings, name) for name in names}
-        return mixing_time(result.operator, self.region, **criterion)
+        found = mixing_time(result.operator, self.region, **criterion)
+        steps = math.inf if result.relaxation_time == math.inf else found.steps
+        return replace(found, steps=steps, step_time=result.step_time)
 
     @property
     def stride(self) -> int:

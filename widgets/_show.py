@@ -134,6 +134,8 @@ class Workbench(Paper):
             # Only what was given is carried over: a box chosen for these tracks fits no others.
             result = session.result
             names = {*result.reasons, *(["origin"] if "box" in result.reasons else [])}
+            if result.settings.pace == ("tracks" if "lag" in names else "model"):
+                names.add("pace")  # it followed from the lag, and should again
             auto = {n: getattr(Settings(), n) for n in names if hasattr(Settings, n)}
             return FileChooser(result.tracks, result.settings.replace(**auto), analysed=self._begin)
         page, status = Paper(), Status()

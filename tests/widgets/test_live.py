@@ -58,6 +58,31 @@ def test_dye_matches_the_method_frame_by_frame():
         assert dye.frame(frame) == pytest.approx(expected[frame * dye.stride], rel=1e-3, abs=1e-6)
 
 
+def test_dropped_dye_keeps_the_clock_of_the_feeds():
+    result = lk.analyze(tank("y", dim=2), analysed("y", dim=2).settings, pace="tracks")
+    feed = result.mixing["low"]
+    assert result.units.show_time(feed.time) != result.units.show_time(feed.steps * result.lag)
+    explorer = w.DyeExplorer(replace(result, mixing={}))
+    explorer.drop(feed.region)
+    assert explorer.dye.mixing.time == pytest.approx(feed.time)
+    explorer.step.value = 10
+    assert result.units.show_time(feed.times[10 * explorer.dye.stride]) in explorer.clock.value
+    assert feed.outcome.endswith(w.dye_view(result, "low").panels[-1].title)
+    # If the tracks never mix, the blur of the boxes must not give a dropped feed a time.
+    never = replace(result, mixing={}, relaxation_time=np.inf)
+    assert Dye(never, feed.region).mixing.outcome == "never mixes"
+
+
+@pytest.mark.parametrize(
+    "reasons, pace, kept",
+    [({}, "model", None), ({"lag": "Chosen."}, "tracks", None), ({}, "tracks", "tracks")],
+)
+def test_the_next_analysis_inherits_only_a_pace_that_was_given(reasons, pace, kept):
+    result = analysed("y", dim=2)
+    result = replace(result, reasons=reasons, settings=result.settings.replace(pace=pace))
+    assert w.show(result).turn_to("Data").settings.pace == kept
+
+
 @pytest.mark.parametrize("up", "xy")
 def test_a_click_on_a_flat_picture_drops_dye_there(up):
     explorer = w.DyeExplorer(analysed(up, dim=2))
@@ -82,6 +107,14 @@ def test_mistakes_show_in_the_widget_and_keep_the_last_dye():
         explorer.place.value = text
         assert words in explorer.status.value
     assert explorer.dye.mixing is analysed().mixing["low"]
+
+
+def test_the_graph_of_tracks_gives_dye_no_time():
+    result = analysed("y", dim=2)
+    settings = result.settings.replace(method="network", network="graph")
+    explorer = w.DyeExplorer(replace(result, settings=settings))
+    explorer.drop((0.05, 0.1))
+    assert "no clock" in explorer.status.value and explorer.dye is None
 
 
 def test_dye_in_disconnected_data_never_mixes():
