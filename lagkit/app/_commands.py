@@ -42,7 +42,7 @@ def report(path: tuple[str, ...], output: str, geometry: str | None, **options: 
 @click.option("--port", type=click.IntRange(1, 65535), help="The port on localhost.")
 @browser
 def lab(folder: str, port: int | None, browser: bool) -> None:
-    """Copy the notebooks to DIR, keeping any that are there, and open JupyterLab."""
+    """Open the notebooks in JupyterLab. They are copied to DIR, but never over one there."""
     from .._display import counted
     from ..notebooks import copy_notebooks
     from ._lab import open_lab

@@ -93,7 +93,7 @@ def analyze(
 @click.option("-o", "--output", metavar="FILE.lagkit", required=True, help="The file to write.")
 @reading_options
 def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
-    """Turn any input into lagkit's own track file, which opens fast and keeps units and notes."""
+    """Turn any input into lagkit's own track file. That opens fast, and keeps units and notes."""
     from ..analysis._pipeline import prepare
     from ..store import save
 

@@ -123,6 +123,12 @@ class MixingMap(Result):
         good, best, worst = self.recommended, self.best, self.worst
         where = f" {self.place}" * bool(self.place)
         slowest = units.show_time(worst.time) if math.isfinite(worst.time) else "beyond the limit"
+        if good[self.searched].all() and worst.steps > 1.25 * best.steps + 1:
+            return (
+                f"The data cannot tell where to feed{where}: the spots take from "
+                f"{units.show_time(best.time)} to {slowest}, but all lie within the error bar of "
+                "the best. Record for longer, or seed more tracers.",
+            )
         if good[self.searched].all():
             return (
                 f"It hardly matters where you feed{where}: every spot mixes within "

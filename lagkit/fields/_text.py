@@ -82,7 +82,10 @@ def _table(text: str, file: Probe) -> _Table:
         None,
     )
     if first is None:
-        raise LagkitError(f"{file.path} has no rows of x, y, u and v. Check the export.")
+        raise LagkitError(
+            f"{file.path} has no rows of x, y, u and v, so it is no velocity field. Check the "
+            "export; if it holds particle tracks, give it as tracks."
+        )
     header, body = text[: first.start()], text[first.start() :]
     if ";" in first[0] or (len(first[0].split()) > 3 and not re.search(r",\s|\s,", first[0])):
         body = body.replace(",", ".")  # the columns are parted otherwise, so commas are decimal

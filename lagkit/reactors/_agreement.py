@@ -35,7 +35,7 @@ class Agreement(Result):
             "time": self.names,
             f"boxes [{unit}]": self.boxes * factor,
             f"network [{unit}]": self.network * factor,
-            "difference [%]": (100 * self.difference).round(1),
+            "difference [%]": (100 * self.difference).round(1) + 0.0,  # never "-0"
         }
 
     def _summary(self) -> Summary:

@@ -57,6 +57,14 @@ def assert_on_target(found, truth, uncertain):
     assert uncertain.mean() <= 0.05
 
 
+def test_wide_error_bars_are_not_taken_for_equal_spots(column):
+    found = replace(lk.mixing_map(column), error_bars=Margin(100.0))
+    assert found.worst.steps > 2 * found.best.steps and found.recommended.all()
+    assert "cannot tell where to feed" in found.findings[0]
+    alike = replace(found, feed_steps=np.full_like(found.feed_steps, 10))
+    assert "hardly matters" in alike.findings[0]
+
+
 def test_two_tanks_mix_as_the_closed_form_says():
     operator = lk.Operator.from_matrix([[0.9, 0.1], [0.3, 0.7]], lag=2.0)
     feeds = lk.mixing_map(operator)
