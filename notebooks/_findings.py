@@ -32,6 +32,7 @@ def findings_html(result: Analysis, geometry: Any = None, more: tuple[str, ...] 
     vessel = result.operator.vessel
     tall = vessel.extent[vessel.axis] > 1.5 * vessel.extent[vessel.across[0]]
     picture = widgets.compartments_view(result).with_geometry(geometry)
+    rough = len(result.sets) and not (result.settings.liquid_volume or result.settings.network)
     return render(
         "findings.html",
         result=result,
@@ -41,6 +42,7 @@ def findings_html(result: Analysis, geometry: Any = None, more: tuple[str, ...] 
         picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
         colours=widgets.compartment_colours(result.sets),
         compartments=_tables.compartment_rows(result),
+        whole_boxes=rough and result.units.show_volume(result.model.volumes.sum(), vessel.dim),
         feeds=_tables.feed_rows(result),
         failed=[check for check in result.checks if not check.passed],
     )

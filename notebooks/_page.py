@@ -96,7 +96,7 @@ def _every_setting(study: Study) -> list[tuple[str, list[str], str]]:
         if name in result.reasons:
             origin = result.reasons[name]
         elif name not in given:
-            origin = "Default." if name == "starts" else "From the data."
+            origin = "Default." if name in ("starts", "pace") else "From the data."
         elif given[name] == field.default:
             origin = "Default."
         else:

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -57,6 +58,18 @@ def test_links_lead_somewhere_and_formulas_are_understood(name):
             assert "$" not in text and "\\" not in text
 
 
+def test_the_quick_start_links_to_every_other_notebook():
+    text = "\n".join(cell.source for cell in read(FOLDER / NOTEBOOKS[0]).cells)
+    assert [name for name in NOTEBOOKS[1:] if f"]({name})" not in text] == []
+
+
+def test_the_manual_lists_every_notebook_and_says_which_are_in_the_report():
+    page = (Path(__file__).parents[2] / "docs" / "reports.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \|[^|\n]+\| (yes |)\|$", page, re.M)
+    listed = {f"{name}.ipynb": bool(reported) for name, reported in rows}
+    assert listed == {name: name in SECTIONS for name in NOTEBOOKS}
+
+
 # tests/app/test_report.py runs the others, on the same data.
 @pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name not in SECTIONS])
 def test_runs_on_the_embedded_tank(name, tmp_path):
@@ -81,6 +94,13 @@ def test_plain_papermill_obeys_its_parameters(tmp_path):
     (kept,) = (tmp_path / "cache").iterdir()
     settings = lk.load(kept).settings
     assert (settings.lag, settings.checks, settings.box) == (1, False, (20, 20))
+
+
+@pytest.mark.parametrize("name", ["moving_compartments.ipynb", "velocity_field.ipynb"])
+def test_an_examples_sizes_are_not_forced_on_a_users_file(name):
+    (cell,) = [c for c in read(FOLDER / name).cells if "parameters" in c.metadata.get("tags", ())]
+    values = {s.targets[0].id: ast.literal_eval(s.value) for s in ast.parse(cell.source).body}
+    assert not any(values.get(size) for size in ("lag", "box", "origin", "diffusion", "duration"))
 
 
 def test_plain_papermill_refuses_a_misspelt_parameter(tmp_path):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from lagkit.notebooks import Study, _cache, open_study
+from lagkit.notebooks._findings import findings_html
 from lagkit.notebooks._intervals import interval_spectra
 from report_data import SETTINGS, chambers, own_cache  # noqa: F401
 
@@ -66,6 +67,11 @@ def test_an_analysis_is_computed_once_and_is_the_pipelines(path, monkeypatch):
     assert second.reused and second.result.tracks is second.tracks
     expected = lk.analyze(path, first.settings).to_dict()
     assert first.result.to_dict() == second.result.to_dict() == expected
+
+
+def test_the_findings_say_when_volumes_count_whole_boxes(path):
+    assert "count whole boxes" in findings_html(study(path).result)
+    assert "count whole boxes" not in findings_html(study(path, liquid_volume=100).result)
 
 
 def test_a_time_step_is_applied_once(tmp_path):
