@@ -20,7 +20,10 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 COMMANDS = {
     "demo": ("", ["-m", "lagkit", "report", "-o", "lagkit-demo"]),
     "lab": ("", ["-m", "lagkit", "lab"]),
-    "test": ("[test]", ["-m", "pytest", "-n", "auto", "--maxprocesses", "4"]),
+    "test": (
+        "[test]",
+        ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"],
+    ),
 }
 
 
@@ -54,6 +57,8 @@ def main():
     # Without cached bytecode, every notebook and test process would compile its imports again.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     environment["PATH"] = os.pathsep.join([str(PYTHON.parent), environment.get("PATH", "")])
+    if sys.argv[1] == "test":  # the test processes fill the cores already
+        environment.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         return subprocess.call([PYTHON, *command, *sys.argv[2:]], cwd=ROOT, env=environment)
     except KeyboardInterrupt:

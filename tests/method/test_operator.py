@@ -177,6 +177,7 @@ def test_boxes_keep_their_numbers_when_others_are_dropped():
         operator.row_of(0)
 
 
+@pytest.mark.filterwarnings("ignore:.*were dropped")
 def test_disconnected_data_has_no_stationary_density_and_never_mixes():
     tracks = sequences([0, 0, 0], [1, 1, 1])
     with pytest.warns(lk.LagkitWarning, match="2 components.*no unique stationary density"):
