@@ -129,7 +129,7 @@ def choose_cell_sets(spectrum: Spectrum) -> tuple[int, str]:
     cliff = (drops[k - 1] >= 0.25) & (drops[k - 1] >= 4 * drops[k])
     if not (marked := k[(excess >= 1.5) | cliff]).size:
         return 2, (
-            "No gap in the spectrum stands out from so few tracks, so the vessel is divided in "
+            "No gap in the spectrum stands out from the noise, so the vessel is divided in "
             "two, at its slowest exchange."
         )
     best = int(marked[np.argmax(values[marked - 1] - values[marked])])

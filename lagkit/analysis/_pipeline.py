@@ -17,7 +17,6 @@ from ..residence import residence_times
 from ..spectrum import (
     SingularSpectrum,
     Spectrum,
-    singular_spectrum,
 )
 from ..tracks import Tracks
 from . import _choose, _network, _streaming
@@ -76,9 +75,7 @@ def _analysis(tracks: Tracks, settings: Settings) -> Analysis:
         chosen, solution = _network.solve_cells(tracks, settings, reasons)
         sampling = _network.cell_warnings(tracks, solution.operator, settings)
     operator, spectrum, modes = solution.operator, solution.spectrum, solution.modes
-    singular = None
-    if settings.method == "coherent":
-        singular = singular_spectrum(operator, n=len(spectrum.values))
+    singular = solution.singular
     k = settings.sets
     if k is None and settings.method == "network":
         k, reasons["sets"] = _network.choose_cell_sets(spectrum)

@@ -8,7 +8,14 @@ from .._display import percent
 from ..counts import Diffusion, count_transitions, resolve_diffusion
 from ..errors import ConvergenceError, LagkitError
 from ..grid import BoxGrid, Partition
-from ..spectrum import SlowModes, Spectrum, eigenspectrum, slow_modes
+from ..spectrum import (
+    SingularSpectrum,
+    SlowModes,
+    Spectrum,
+    eigenspectrum,
+    singular_spectrum,
+    slow_modes,
+)
 from ..tracks import PairSource
 from ..transfer._estimate import derive, require_pairs
 from ..transfer._operator import NOTABLE
@@ -32,7 +39,7 @@ class Solution:
         )
         require_pairs(counts, tracks, settings.starts)
         self.operator = derive(counts, "closed" if settings.keep == "connected" else "paper")
-        self.sets = settings.sets or 0
+        self.sets, self.coherent = settings.sets or 0, settings.method == "coherent"
         typical = np.median(counts.starts[counts.starts > 0])
         self.thin = typical < FEWEST_PAIRS_A_BOX and grid.n_cells > 100
         found = self.operator.diagnostics
@@ -50,6 +57,12 @@ class Solution:
         return eigenspectrum(operator, n=max(VALUES, self.sets + 1))
 
     @cached_property
+    def singular(self) -> SingularSpectrum | None:
+        """None unless coherent pairs are asked for."""
+        count = len(self.spectrum.values)
+        return singular_spectrum(self.operator, n=count) if self.coherent else None
+
+    @cached_property
     def modes(self) -> SlowModes | None:
         """None if the solver does not converge."""
         try:
@@ -64,7 +77,7 @@ class Solution:
             return "there are too few pairs in each box"
         if self.split:
             return "some boxes are not connected both ways with the rest"
-        if (self.modes and self.modes.warnings) or self.spectrum.trapped:
+        if (self.modes and self.modes.warnings) or (self.singular or self.spectrum).trapped:
             return "a few thinly visited boxes trap their tracers"
         return None
 

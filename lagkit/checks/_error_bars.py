@@ -152,6 +152,8 @@ def intervals_of(
         both = np.hypot(np.nan_to_num(error, nan=math.inf), pace)
         low, high = steps * feed.step_time * np.exp(both * [-1, 1])
         # The time that is reported is rounded up to a whole step.
+        if corrected:  # so that the feed's own share of the bar can be told from the pace's
+            high = feed.time * math.exp(both[1])
         times[name] = min(float(low), feed.time), max(float(high), feed.time)
     return Intervals(relaxation_time=span, mixing_time=times, units=operator.units, **values)
 

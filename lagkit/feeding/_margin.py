@@ -47,7 +47,9 @@ class Margin(NamedTuple):
         usual = max(float(np.median(shares)), _ACCURACY)
         if not math.isfinite(pace):
             return cls(usual)
-        delays = times * np.sqrt((shares**2 - pace**2).clip(0)) / relaxation
+        delays = (
+            times * np.sqrt((np.log1p(shares) ** 2 - math.log1p(pace) ** 2).clip(0)) / relaxation
+        )
         with np.errstate(divide="ignore"):
             blurs = times / relaxation + delays + np.log(-np.expm1(-delays))
         return cls(usual, pace, float(np.sort(blurs)[len(blurs) // 2]), relaxation)
