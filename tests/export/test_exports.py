@@ -10,6 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
+from matio import load_from_mat
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_cases import GRID, VERSION_1, two_chambers
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -140,7 +141,7 @@ def test_netcdf(exported):
 
 def test_matlab(exported):
     result, files = exported
-    found = scipy.io.loadmat(files["operator.mat"])
+    found = load_from_mat(str(files["operator.mat"]))
     matrix, stationary = found["P"].toarray(), found["stationary"]
     assert_array_equal(matrix, result.operator.matrix.toarray())
     assert found["convention"][0].startswith("P is row-stochastic")
@@ -149,7 +150,9 @@ def test_matlab(exported):
     assert_allclose(stationary.T @ matrix, stationary.T, atol=1e-8)
     assert_array_equal(found["centres"], result.operator.centres)
     assert found["lag"] == 50
-    assert [name[0] for name in found["compartment_names"].ravel()] == list(result.sets.names)
+    # mat-io returns text beyond ASCII a character short, so SciPy reads the names.
+    names = scipy.io.loadmat(files["operator.mat"])["compartment_names"]
+    assert [name[0] for name in names.ravel()] == list(result.sets.names)
     if isinstance(grid := result.operator.grid, lk.BoxGrid):
         centres = grid.lower + (found["subscripts"] - 0.5) * found["box_size"]
         assert_allclose(centres, found["centres"])
@@ -163,7 +166,7 @@ def test_boxes_as_a_table(exported):
 
 def test_the_workbook_and_the_csv_files_agree(exported):
     result, files = exported
-    sheets = pd.read_excel(files["tables.xlsx"], sheet_name=None)
+    sheets = pd.read_excel(files["tables.xlsx"], engine="calamine", sheet_name=None)
     assert len(sheets["compartments"]) == len(result.sets) + 1
     assert (len(sheets["checks"]), len(sheets["mixing"])) == (
         len(result.checks),
@@ -179,7 +182,7 @@ def test_the_workbook_and_the_csv_files_agree(exported):
 def test_tables_are_in_the_units_of_their_headers(full):
     """The data is in mm and ms, so 1 mm³/ms is 0.06 L/min."""
     result, files = full
-    sheets = pd.read_excel(files["tables.xlsx"], sheet_name=None, index_col=0)
+    sheets = pd.read_excel(files["tables.xlsx"], engine="calamine", sheet_name=None, index_col=0)
     top = sheets["compartments"].loc[NAMES[1]]
     assert_allclose(sheets["compartments"]["volume [L]"].sum(), 0.002)
     assert top[["label", "boxes", "z [mm]"]].tolist() == [2, 30, 32.5]

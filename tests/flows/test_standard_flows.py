@@ -53,6 +53,14 @@ def largest_real_parts(operator):
             [0.999943, 0.999749, 0.999745, 0.999676],
         ),
         (
+            lk.flows.double_gyre(),
+            (256, 128),  # here some boxes are never entered
+            10,
+            [0.999706, 0.999593, 0.998174, 0.997943],
+            [0.999812, 0.999684, 0.999125, 0.998731],
+            [0.999985, 0.999937, 0.999936, 0.999919],
+        ),
+        (
             lk.flows.abc(),
             (16, 16, 16),
             4,
@@ -61,7 +69,7 @@ def largest_real_parts(operator):
             [0.985979, 0.984211, 0.982822, 0.978976],
         ),
     ],
-    ids=["gyre-64", "gyre-128", "abc"],
+    ids=["gyre-64", "gyre-128", "gyre-256", "abc"],
 )
 def test_spectra(flow, shape, points, of_p, of_r, singular):
     closed, rectangular = operators(flow, shape, points=points, steps=20)
@@ -70,6 +78,11 @@ def test_spectra(flow, shape, points, of_p, of_r, singular):
     assert_allclose(lk.singular_spectrum(rectangular, n=5).values[1:], singular, atol=2e-5, rtol=0)
     if shape == (64, 32):
         assert rectangular.matrix.nnz == 10_521
+
+
+def test_the_double_gyre_with_fewer_points():
+    closed, _ = operators(lk.flows.double_gyre(), (64, 32), points=5, steps=100)
+    assert lk.eigenspectrum(closed, n=2).values[1] == pytest.approx(0.998333, abs=2e-5)
 
 
 def test_rotating_gyres_are_coherent_but_not_invariant():
