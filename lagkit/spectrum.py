@@ -9,7 +9,8 @@ import numpy as np
 
 from ._display import Summary, counted, to_frame
 from ._frozen import Array, Result
-from ._linalg.eigen import Step, largest_modulus, largest_symmetric
+from ._linalg.blocks import Step
+from ._linalg.eigen import largest_modulus, largest_symmetric
 from ._linalg.products import aligned
 from .errors import LagkitError, whole
 from .transfer import Operator

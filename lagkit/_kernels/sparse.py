@@ -186,3 +186,14 @@ def symmetrise(rows: Any, others: Any, factors: Any, out: Any, low: int, high: i
                 mirrored[j] = 0.0
                 at += np.uint64(1)
         new_stops[i] = at
+
+
+@kernel
+def lump(rows: Any, groups: Any, factors: Any, out: Any, low: int, high: int) -> None:
+    """Add the rows low:high of diag(left) M diag(right) to `out`, by the groups of both sides."""
+    starts, stops, columns, values, _ = rows
+    left, right = factors
+    for i in range(low, high):
+        sums, factor = out[groups[i]], left[i]
+        for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
+            sums[groups[columns[k]]] += factor * values[k] * right[columns[k]]

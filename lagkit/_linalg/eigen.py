@@ -9,16 +9,16 @@ import scipy.linalg
 import scipy.sparse.linalg as spla
 
 from .._frozen import Array
-from .._machine import in_threads, progress, require_memory, serial_blas, spans
+from .._machine import progress, require_memory, serial_blas
 from ..errors import ConvergenceError
+from . import lanczos
+from .blocks import Step, applied, inner, joined, panels, times
 from .products import Product, aligned
 
 DENSE = 400  # rows up to which LAPACK on the dense matrix is the quickest
 LARGE = 1_000_000  # entries from which time matters more than the last digits
 MOST_PRODUCTS = 20_000
-_STRETCH = 4096  # rows
-
-Step = Callable[[Array, Array, Any, Array], Array]  # the signature of Product.into
+_SINGLE = 1.5e-6  # the least residual that single precision reaches
 
 _REMEDY = (
     "That happens when many parts of the data hardly exchange anything. Use larger boxes, more "
@@ -33,7 +33,8 @@ def largest_symmetric(
 
     Subspace iteration under a Chebyshev filter. It multiplies a whole block for each pass over the
     matrix, and unlike Lanczos on one vector it cannot miss a copy of a repeated eigenvalue, which
-    symmetric vessels are full of.
+    symmetric vessels are full of. A large matrix first gets some steps of block Lanczos, which
+    needs a third of the products but keeps every one; the filter does what those leave undone.
 
     Parameters
     ----------
@@ -44,7 +45,7 @@ def largest_symmetric(
     size = len(start)
     require_memory(100.0 * size * count, f"{count:,} vectors on {size:,} boxes", "Ask for fewer.")
     if size <= max(DENSE, 4 * count):
-        values, vectors = np.linalg.eigh(_apply(stepper(np.float64), np.eye(size), np.float64))
+        values, vectors = np.linalg.eigh(applied(stepper(np.float64), np.eye(size), np.float64))
         return values[: -count - 1 : -1], vectors[:, : -count - 1 : -1]
     width = 16 if count <= 6 else 32 * math.ceil(1.5 * count / 32)
     block = np.random.default_rng(0).standard_normal((size, width), np.float32) / math.sqrt(size)
@@ -52,26 +53,43 @@ def largest_symmetric(
     # Some noise stays in the guesses, lest a mode in a few boxes be orthogonal to them all.
     block[:, : guesses.shape[1]] = guesses + 0.3 * block[:, : guesses.shape[1]]
     kind = np.float32 if entries > LARGE else np.float64
-    step, cut, degree, products = stepper(kind), 0.5, 6, 0
+    step, degree, products = stepper(kind), 6, 0
     # The filter is steeper on a shorter range, and few flows have eigenvalues near −1. Any that lie
     # below the range grow into the block, where they are seen.
     safe_floor, floor = floor, max(floor, -0.5)
+
+    def allowed(values: Array) -> Array:
+        """The residual that each vector may keep."""
+        # The first vectors make the sets, where a small error moves boxes across the cut.
+        loosest = _spread(values, count) * (3e-3 if entries > LARGE else 1e-7)
+        return np.asarray(loosest * np.geomspace(0.01, 1, count))
+
     with serial_blas(), progress("Solving for the spectrum", unit="product") as bar:
+        if entries > LARGE and count <= lanczos.WIDTH and size > 1000:
+
+            def counted(*operands: Any) -> Array:
+                bar.update()
+                return step(*operands)
+
+            found = lanczos.ritz_vectors(
+                counted,
+                block[:, : lanczos.WIDTH],
+                width,
+                lambda values, errors: (errors[:count] <= allowed(values).clip(_SINGLE)).all(),
+            )
+            block[:, : found.shape[1]] = found
+        else:
+            block = _filtered(step, block, kind, degree, floor, 0.5)
         while products < MOST_PRODUCTS:
-            block = _filtered(step, block, kind, degree, floor, cut)
             values, block, residuals = _rayleigh_ritz(step, block, kind, count)
             products += degree + 1
-            bar.update(degree + 1)
             if values[-1] < floor:
                 floor = safe_floor
-            spread = 1 - values[min(count + 3, width - 1)]
-            # The first vectors make the sets, where a small error moves boxes across the cut.
-            loosest = spread * (3e-3 if entries > LARGE else 1e-7)
-            tolerances = loosest * np.geomspace(0.01, 1, count)
-            if kind is np.float32 and loosest < 1e-5:  # more than single precision resolves
+            spread, tolerances = _spread(values, count), allowed(values)
+            if kind is np.float32 and spread < 3e-3:  # more than single precision resolves
                 kind = np.float64
                 step = stepper(kind)
-            tolerances = tolerances.clip(1.5e-6 if kind is np.float32 else 1e-12)
+            tolerances = tolerances.clip(_SINGLE if kind is np.float32 else 1e-12)
             if (residuals <= tolerances).all():
                 return values[:count], np.array(block[:, :count], float)
             cut = max(min(values[-1], values[count - 1] - 1e-3 * spread), floor + 1e-3)
@@ -79,9 +97,16 @@ def largest_symmetric(
             needed = (np.log(1.5 * residuals.clip(1e-300) / tolerances) / growths).max()
             safe = (11 if kind is np.float32 else 16) / _growth(1.0, floor, cut)
             degree = max(2, math.ceil(min(needed, safe, 2 * degree + 10, 1000)))
+            block = _filtered(step, block, kind, degree, floor, cut)
+            bar.update(degree + 1)
     raise ConvergenceError(
         f"The eigenvalue solver did not converge in {products:,} products. {_REMEDY}"
     )
+
+
+def _spread(values: Array, count: int) -> float:
+    """How far below 1 the values reach, a little past the `count` that are wanted."""
+    return float(1 - values[min(count + 3, len(values) - 1)])
 
 
 def _growth(value: float, floor: float, cut: float) -> float:
@@ -89,77 +114,38 @@ def _growth(value: float, floor: float, cut: float) -> float:
     return math.acosh(max(1 + 2 * (value - cut) / (cut - floor), 1 + 1e-14))
 
 
-def _panels(block: Array, kind: Any) -> list[Array]:
-    panels = []
-    for low in range(0, block.shape[1], 32):
-        part = block[:, low : low + 32]
-        panels.append(aligned(len(part), 16 if part.shape[1] <= 16 else 32, kind))
-        panels[-1][:, : part.shape[1]] = part
-    return panels
-
-
-def _joined(panels: list[Array], width: int) -> Array:
-    return (panels[0] if len(panels) == 1 else np.hstack(panels))[:, :width]
-
-
-def _apply(step: Step, block: Array, kind: Any) -> Array:
-    panels = [step(np.empty_like(x), x, (1, 0, 0), x) for x in _panels(block, kind)]
-    return _joined(panels, block.shape[1])
-
-
 def _filtered(step: Step, block: Array, kind: Any, degree: int, floor: float, cut: float) -> Array:
     """The Chebyshev polynomial that is within ±1 on [floor, cut], applied to `block`."""
     centre, half = (cut + floor) / 2, (cut - floor) / 2
-    panels = []
-    for older in _panels(block, kind):
+    parts = []
+    for older in panels(block, kind):
         newer = step(
             aligned(len(older), older.shape[1], kind), older, (1 / half, -centre / half, 0), older
         )
         for _ in range(degree - 1):
             older, newer = newer, step(older, newer, (2 / half, -2 * centre / half, -1), newer)
-        panels.append(newer)
-    return _joined(panels, block.shape[1])
+        parts.append(newer)
+    return joined(parts, block.shape[1])
 
 
 def _rayleigh_ritz(step: Step, block: Array, kind: Any, count: int) -> tuple[Array, Array, Array]:
     """Ritz values in descending order, their vectors, and the first `count` residual norms."""
-    gram = _inner(block, block)
+    gram = inner(block, block)
     norms = np.sqrt(gram.diagonal())
     unit = gram / np.outer(norms, norms)
     if (condition := np.linalg.cond(unit)) > 1e13:
         block = np.ascontiguousarray(scipy.linalg.qr(block.astype(float), mode="economic")[0], kind)
     elif condition > 100:
-        block = _times(block, np.linalg.inv(np.linalg.cholesky(unit)).T / norms[:, None])
+        block = times(block, np.linalg.inv(np.linalg.cholesky(unit)).T / norms[:, None])
     if condition > 100:
-        gram = _inner(block, block)
-    image = _apply(step, block, kind)
-    small = _inner(block, image)
+        gram = inner(block, block)
+    image = applied(step, block, kind)
+    small = inner(block, image)
     values, rotation = scipy.linalg.eigh((small + small.T) / 2, gram)
     values, rotation = values[::-1], np.ascontiguousarray(rotation[:, ::-1], kind)
-    vectors = _times(block, rotation)
-    errors = _times(image, rotation[:, :count]) - vectors[:, :count] * values[:count].astype(kind)
+    vectors = times(block, rotation)
+    errors = times(image, rotation[:, :count]) - vectors[:, :count] * values[:count].astype(kind)
     return values, vectors, np.sqrt(np.einsum("ij,ij->j", errors, errors))
-
-
-def _inner(a: Array, b: Array) -> Array:
-    """aᵀ b in double precision, by stretches that fit the cache and in an order that is fixed."""
-
-    def part(span: tuple[int, int]) -> Array:
-        rows = a[slice(*span)].astype(float, copy=False)
-        return rows.T @ (rows if b is a else b[slice(*span)].astype(float, copy=False))
-
-    return np.asarray(sum(in_threads(part, spans(len(a), _STRETCH))))
-
-
-def _times(tall: Array, small: Array) -> Array:
-    """tall · small, computed in the precision of `small` and kept in that of `tall`."""
-    result = aligned(len(tall), small.shape[1], tall.dtype)
-
-    def part(span: tuple[int, int]) -> None:
-        result[slice(*span)] = tall[slice(*span)] @ small
-
-    in_threads(part, spans(len(tall), _STRETCH))
-    return result
 
 
 def largest_modulus(

@@ -133,6 +133,13 @@ class Product:
         )
         return Product(*out, self.shape)
 
+    def lumped(self, groups: Array) -> Array:
+        """The dense sums of the entries between `groups` (n,), where both diagonals are set."""
+        out = np.zeros((int(groups.max()) + 1,) * 2)
+        factors = np.array(self.left), np.array(self.right)
+        kernels.lump(self._rows, groups.astype(np.uint32), factors, out, 0, self.shape[0])
+        return out
+
     def to_scipy(self) -> sp.csr_array:
         """The same matrix, in double precision."""
         lengths = self.stops - self.starts

@@ -4,17 +4,22 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 from .._frozen import Array
 from .._machine import serial_blas
 from ..errors import ConvergenceError
+from . import eigen
 from .products import Product
 
 MOST_ITERATIONS = 2000
 MOST_DIRECT = 5_000_000  # entries up to which a factorisation is tried when iteration fails
 _ALWAYS_DIRECT = 1000  # rows
+_GROUPS = 1000  # at most, in the coarse system
+
+Map = Callable[[Array], Array]
 
 
 def solve_transient(matrix: Product, rhs: Array, what: str) -> Array:
@@ -25,14 +30,22 @@ def solve_transient(matrix: Product, rhs: Array, what: str) -> Array:
     return solution
 
 
-def fixed_vector(forward: Product, guess: Array, *, tolerance: float = 1e-9) -> Array:
-    """The p with p = Pᵀ p and sum 1, for an irreducible, row-stochastic P; `forward` is Pᵀ."""
+def fixed_vector(
+    forward: Product, guess: Array, places: Array, *, tolerance: float = 1e-9
+) -> Array:
+    """The p with p = Pᵀ p and sum 1, for an irreducible, row-stochastic P; `forward` is Pᵀ.
+
+    `places` (n, d) says where the states lie, which only speeds the solution up.
+    """
     guess = guess / guess.sum()
     ones = np.ones(len(guess))
     # Solving for p / guess gives thinly visited boxes the same relative accuracy as the others.
     # The term guess · u makes the system regular and fixes the sum.
     scaled = forward.scaled(1 / guess, guess * (1 if forward.right is None else forward.right))
-    ratio = _iterated(forward, lambda u: u - scaled @ u + guess @ u, ones, ones, tolerance)
+    coarse = (
+        _coarse_inverse(scaled, guess, _groups(places)) if forward.entries > eigen.LARGE else None
+    )
+    ratio = _iterated(forward, lambda u: u - scaled @ u + guess @ u, ones, ones, tolerance, coarse)
     if ratio is None or ratio.min() < 1e-6:
         what = "the stationary vector"
         system, pinned = _identity_minus(scaled, what), int(np.argmax(guess))
@@ -44,20 +57,54 @@ def fixed_vector(forward: Product, guess: Array, *, tolerance: float = 1e-9) -> 
     return np.asarray(vector / vector.sum())
 
 
+def _groups(places: Array) -> Array:
+    """A number from 0 for each place, by the cubes of a coarse lattice."""
+    extent = np.ptp(places, axis=0)
+    width, most = extent.max() or 1.0, min(_GROUPS, len(places) / 8)
+    while np.prod(np.floor(extent / (0.95 * width)) + 1) <= most and extent.any():
+        width *= 0.95
+    cubes = ((places - places.min(0)) / width).astype(np.int64)
+    return np.unique(np.ravel_multi_index(cubes.T, cubes.max(0) + 1), return_inverse=True)[1]
+
+
+def _coarse_inverse(scaled: Product, guess: Array, groups: Array) -> Map:
+    """Solves the system of `fixed_vector` for the groups' means, and leaves the rest as it is.
+
+    Iteration is slow to even out far parts of the vessel, which is what the groups resolve.
+    """
+    weights = np.bincount(groups, guess)
+    moves = scaled.scaled(np.ones(len(guess)), scaled.right).lumped(groups) / weights[:, None]
+    with serial_blas():
+        factors = scipy.linalg.lu_factor(np.eye(len(weights)) - moves + weights)
+
+    def solve(residual: Array) -> Array:
+        means = np.bincount(groups, guess * residual) / weights
+        solved = scipy.linalg.lu_solve(factors, means, check_finite=False)
+        return np.asarray(residual + (solved - means)[groups])
+
+    return solve
+
+
 def _iterated(
-    matrix: Product, apply: Callable[[Array], Array], rhs: Array, start: Array | None, rtol: float
+    matrix: Product,
+    apply: Map,
+    rhs: Array,
+    start: Array | None,
+    rtol: float,
+    nearly_inverse: Map | None = None,
 ) -> Array | None:
     """The solution by Krylov iteration, or None where a factorisation should take over."""
     if len(rhs) <= _ALWAYS_DIRECT:
         return None
     action = spla.LinearOperator(matrix.shape, apply, dtype=float)
+    helper = nearly_inverse and spla.LinearOperator(matrix.shape, nearly_inverse, dtype=float)
     with serial_blas(), np.errstate(all="ignore"):
         # BiCGSTAB is the quickest, but it can break down when the flow mostly circulates.
         for method, rounds in (
             (spla.bicgstab, MOST_ITERATIONS // 4),
             (spla.lgmres, MOST_ITERATIONS // 30),
         ):
-            x, failed = method(action, rhs, x0=start, rtol=rtol, maxiter=max(rounds, 1))
+            x, failed = method(action, rhs, x0=start, rtol=rtol, maxiter=max(rounds, 1), M=helper)
             if not failed and np.linalg.norm(apply(x) - rhs) <= 100 * rtol * np.linalg.norm(rhs):
                 return np.asarray(x)
     return None

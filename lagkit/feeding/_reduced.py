@@ -14,7 +14,7 @@ import numpy as np
 
 from .._frozen import Array
 from .._kernels.feeding import STRETCH, judge_feeds
-from .._linalg.eigen import _joined, _panels
+from .._linalg.blocks import joined, panels
 from .._linalg.products import Product
 from .._machine import in_threads, progress, spans
 from ..transfer import Operator
@@ -152,11 +152,11 @@ def sampled_steps(
 
 def stepped(matrix: Product, block: Array, gain: float, *, skip: int = 0) -> Iterator[Array]:
     """Yield `block` after `skip`, `skip` + 1, ... products, as float32 in reused buffers."""
-    now = _panels(block, np.float32)
-    later = _panels(np.zeros_like(block, np.float32), np.float32)
+    now = panels(block, np.float32)
+    later = panels(np.zeros_like(block, np.float32), np.float32)
     while True:
         if (skip := skip - 1) < 0:
-            yield _joined(now, block.shape[1])
+            yield joined(now, block.shape[1])
         now, later = [matrix.into(o, x, (gain, 0, 0)) for o, x in zip(later, now, strict=True)], now
 
 

@@ -171,7 +171,7 @@ class Operator(Result):
             vector = np.zeros(len(self))
             vector[rows] = core.stationary
         elif self.kind == "closed":
-            vector = fixed_vector(self._forward, self.occupancy.astype(float))
+            vector = fixed_vector(self._forward, self.occupancy.astype(float), self.centres)
         else:
             vector = np.abs(largest_modulus(self._forward, 1, start=self.occupancy)[1][:, 0])
             vector = np.maximum(vector / vector.sum(), 1e-300)
@@ -217,7 +217,7 @@ class Operator(Result):
         if self.kind == "closed" and self.irreducible:
             # Starting from this one's, and to fewer digits, takes a third of the time.
             vars(other)["stationary"] = fixed_vector(
-                other._forward, self.stationary, tolerance=1e-6
+                other._forward, self.stationary, self.centres, tolerance=1e-6
             )
         return other
 
