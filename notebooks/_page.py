@@ -1,5 +1,6 @@
 """The report's page and results.json. This runs in the report's kernel, where the analysis is."""
 
+import gc
 import json
 import platform
 import re
@@ -29,6 +30,7 @@ _LONG_NUMBER = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
 
 def begin(figures: str, parameters: dict[str, Any]) -> None:
     """Prepare this kernel for a report's notebooks."""
+    gc.set_threshold(100_000)  # drawing makes millions of small objects
     widgets.display_offline(figures)
     share_study(parameters)
 

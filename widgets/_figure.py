@@ -14,6 +14,7 @@ from ._geometry import as_shapes
 from .layers import Chart, Panel, Scene
 
 PRINT_FORMATS = ("png", "svg", "pdf")
+_FILED = ("png", "svg")  # a PDF takes twice as long, to embed its fonts
 _OFFLINE = "LAGKIT_OFFLINE_FIGURES"
 _offline: dict[str, Any] = {}
 
@@ -118,7 +119,7 @@ class Figure:
 
             return bundle(self)
         if folder:
-            self._file_away(Path(folder), _offline.get("formats", ("png", "pdf")))
+            self._file_away(Path(folder), _offline.get("formats", _FILED))
         return {"text/html": self.html(), "text/plain": repr(self)}
 
     def _file_away(self, folder: Path, formats: Sequence[str]) -> None:
@@ -128,10 +129,11 @@ class Figure:
         drawn = self.static()
         for kind in formats:
             _save_drawn(drawn, folder / f"{free}.{kind}", 200)
+            drawn.set_layout_engine(None)  # it is laid out now
 
 
 def display_offline(
-    folder: PathLike | None = None, *, formats: Sequence[str] = ("png", "pdf"), on: bool = True
+    folder: PathLike | None = None, *, formats: Sequence[str] = _FILED, on: bool = True
 ) -> None:
     """From now on, show figures as `Figure.html()` fragments, for a page with `page_assets()`.
 

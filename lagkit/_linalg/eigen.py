@@ -54,9 +54,6 @@ def largest_symmetric(
     block[:, : guesses.shape[1]] = guesses + 0.3 * block[:, : guesses.shape[1]]
     kind = np.float32 if entries > LARGE else np.float64
     step, degree, products = stepper(kind), 6, 0
-    # The filter is steeper on a shorter range, and few flows have eigenvalues near −1. Any that lie
-    # below the range grow into the block, where they are seen.
-    safe_floor, floor = floor, max(floor, -0.5)
 
     def allowed(values: Array) -> Array:
         """The residual that each vector may keep."""
@@ -83,8 +80,6 @@ def largest_symmetric(
         while products < MOST_PRODUCTS:
             values, block, residuals = _rayleigh_ritz(step, block, kind, count)
             products += degree + 1
-            if values[-1] < floor:
-                floor = safe_floor
             spread, tolerances = _spread(values, count), allowed(values)
             if kind is np.float32 and spread < 3e-3:  # more than single precision resolves
                 kind = np.float64

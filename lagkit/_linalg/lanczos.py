@@ -16,7 +16,7 @@ _OVERLAP = 1e-5
 
 
 def ritz_vectors(
-    step: Step, start: Array, keep: int, settled: Callable[[Array, Array], bool]
+    step: Step, start: Array, keep: int, settled: Callable[[Array, Array], object]
 ) -> Array:
     """Up to `keep` guesses of the leading eigenvectors, from the Krylov space of `start`.
 
