@@ -9,7 +9,6 @@ import numpy as np
 
 from ._display import Summary, counted, to_frame
 from ._frozen import Array, Result
-from ._linalg.blocks import Step
 from ._linalg.eigen import largest_modulus, largest_symmetric
 from ._linalg.products import aligned
 from .errors import LagkitError, whole
@@ -112,9 +111,16 @@ def eigenspectrum(operator: Operator, *, n: int = 12) -> Spectrum:
     count = whole(n, "number of eigenvalues")
     rows, core = operator._core
     root = np.sqrt(core.stationary)
-    similar = core._backward.scaled(root * core.scale, 1 / root)
+    # The two halves stay apart. In a flow they share few entries, so their sum would be no
+    # quicker to multiply, and would double the memory.
+    half = core._backward.scaled(root * core.scale / 2, 1 / root)
+    mirrored = core._forward.scaled(half.right, half.left)
+
+    def step(out: Array, x: Array, mix: Any, y: Array) -> Array:
+        return mirrored.into(half.into(out, x, mix, y), x, (mix[0], 0, 1))
+
     values, vectors = largest_symmetric(
-        lambda kind: similar.symmetric_part(core._forward, kind).into,
+        step,
         root[:, None] * _smooth(core),
         min(count, len(core)),
         floor=-1.0,
@@ -141,11 +147,8 @@ def singular_spectrum(operator: Operator, *, n: int = 12) -> SingularSpectrum:
     def step(out: Array, x: Array, mix: Any, y: Array) -> Array:
         return back.into(out, onward.into(aligned(len(q), x.shape[1], x.dtype), x), mix, y)
 
-    def stepper(_: Any) -> Step:
-        return step
-
     squares, vectors = largest_symmetric(
-        stepper,
+        step,
         np.sqrt(p)[:, None] * _smooth(operator),
         count,
         floor=0.0,

@@ -160,35 +160,6 @@ def transpose(rows: Any, cursor: Any, out: Any, low: int, high: int) -> None:
 
 
 @kernel
-def symmetrise(rows: Any, others: Any, factors: Any, out: Any, low: int, high: int) -> None:
-    """The rows low:high of (A + Aᵀ) / 2, where A = diag(left) M diag(right) and `others` is Mᵀ."""
-    starts, stops, columns, values, _ = rows
-    other_starts, other_stops, other_columns, other_values, _ = others
-    left, right = factors
-    new_starts, new_stops, new_columns, new_values = out
-    at = np.uint64(starts[low] + other_starts[low])
-    mirrored = np.zeros(len(left))  # row i of Aᵀ, spread out
-    for i in range(low, high):
-        new_starts[i] = at
-        for m in range(np.uint64(other_starts[i]), np.uint64(other_stops[i])):
-            j = other_columns[m]
-            mirrored[j] = other_values[m] * left[j] * right[i]
-        for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
-            j = columns[k]
-            new_columns[at] = j
-            new_values[at] = (values[k] * left[i] * right[j] + mirrored[j]) / 2
-            mirrored[j] = 0.0
-            at += np.uint64(1)
-        for m in range(np.uint64(other_starts[i]), np.uint64(other_stops[i])):
-            j = other_columns[m]
-            if mirrored[j] != 0:
-                new_columns[at], new_values[at] = j, mirrored[j] / 2
-                mirrored[j] = 0.0
-                at += np.uint64(1)
-        new_stops[i] = at
-
-
-@kernel
 def lump(rows: Any, groups: Any, factors: Any, out: Any, low: int, high: int) -> None:
     """Add the rows low:high of diag(left) M diag(right) to `out`, by the groups of both sides."""
     starts, stops, columns, values, _ = rows

@@ -1,7 +1,6 @@
 """Leading eigenpairs of large sparse matrices."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ _REMEDY = (
 
 
 def largest_symmetric(
-    stepper: Callable[[Any], Step], start: Array, count: int, *, floor: float, entries: int
+    step: Step, start: Array, count: int, *, floor: float, entries: int
 ) -> tuple[Array, Array]:
     """The `count` algebraically largest eigenpairs of a symmetric matrix with spectrum ≤ 1.
 
@@ -38,14 +37,14 @@ def largest_symmetric(
 
     Parameters
     ----------
-    stepper : gives the product, as `Product.into`, for a floating type.
+    step : the product, as `Product.into`.
     start : (n, m) guesses; random vectors fill up the block.
     floor : a lower bound of the spectrum.
     """
     size = len(start)
     require_memory(100.0 * size * count, f"{count:,} vectors on {size:,} boxes", "Ask for fewer.")
     if size <= max(DENSE, 4 * count):
-        values, vectors = np.linalg.eigh(applied(stepper(np.float64), np.eye(size), np.float64))
+        values, vectors = np.linalg.eigh(applied(step, np.eye(size), np.float64))
         return values[: -count - 1 : -1], vectors[:, : -count - 1 : -1]
     width = 16 if count <= 6 else 32 * math.ceil(1.5 * count / 32)
     block = np.random.default_rng(0).standard_normal((size, width), np.float32) / math.sqrt(size)
@@ -53,7 +52,7 @@ def largest_symmetric(
     # Some noise stays in the guesses, lest a mode in a few boxes be orthogonal to them all.
     block[:, : guesses.shape[1]] = guesses + 0.3 * block[:, : guesses.shape[1]]
     kind = np.float32 if entries > LARGE else np.float64
-    step, degree, products = stepper(kind), 6, 0
+    degree, products = 6, 0
 
     def allowed(values: Array) -> Array:
         """The residual that each vector may keep."""
@@ -83,7 +82,6 @@ def largest_symmetric(
             spread, tolerances = _spread(values, count), allowed(values)
             if kind is np.float32 and spread < 3e-3:  # more than single precision resolves
                 kind = np.float64
-                step = stepper(kind)
             tolerances = tolerances.clip(_SINGLE if kind is np.float32 else 1e-12)
             if (residuals <= tolerances).all():
                 return values[:count], np.array(block[:, :count], float)

@@ -61,7 +61,9 @@ class Product:
         """From a SciPy matrix with sorted indices."""
         small = matrix.dtype.kind in "iu" and matrix.data.max(initial=0) < 2**16
         indptr = matrix.indptr.astype(np.int64)
-        columns = matrix.indices.astype(_index_type(matrix.shape[1]))
+        kind = np.dtype(_index_type(matrix.shape[1]))
+        shared = kind.itemsize == matrix.indices.itemsize
+        columns = _writable(matrix.indices).view(kind) if shared else matrix.indices.astype(kind)
         values = np.array(matrix.data, np.uint16 if small else float)
         return cls(indptr[:-1], indptr[1:], columns, values, matrix.shape)
 
@@ -87,7 +89,7 @@ class Product:
         """out = a · (self x) + b · y + c · out, with `mix` (a, b, c), on blocks of one type."""
         if self.right is not None:
             scaled = aligned(len(x), x.shape[1], x.dtype, make=np.empty)
-            x = np.multiply(x, self.right[:, None], out=scaled)
+            x = np.multiply(x, self.right.astype(x.dtype, copy=False)[:, None], out=scaled)
         args = (self._rows, x, (0,) * x.shape[1], np.array(mix, x.dtype), out if y is None else y)
         in_threads(lambda span: kernels.multiply(*args, out, *span), self._spans)
         return out
@@ -120,18 +122,6 @@ class Product:
         )
         in_threads(lambda job: kernels.transpose(self._rows, cursors[job[0]], out, *job[1]), jobs)
         return Product(indptr[:-1], indptr[1:], *out, self.shape[::-1], self.right, self.left)
-
-    def symmetric_part(self, transposed: "Product", dtype: Any) -> "Product":
-        """(self + selfᵀ) / 2, where `transposed` holds Mᵀ and both diagonals are set."""
-        most = 2 * len(self.columns)  # the pages that stay unwritten take no memory
-        starts, stops = np.empty((2, self.shape[0]), np.int64)
-        out = starts, stops, np.empty(most, self.columns.dtype), np.empty(most, dtype)
-        factors = np.array(self.left), np.array(self.right)
-        in_threads(
-            lambda span: kernels.symmetrise(self._rows, transposed._rows, factors, out, *span),
-            self._spans,
-        )
-        return Product(*out, self.shape)
 
     def lumped(self, groups: Array) -> Array:
         """The dense sums of the entries between `groups` (n,), where both diagonals are set."""

@@ -258,7 +258,7 @@ def _spectrum(weights: sp.csr_array, count: int) -> tuple[Array, Array]:
     symmetric = sp.csr_array(scale @ weights @ scale)
     symmetric.sort_indices()
     values, vectors = largest_symmetric(
-        lambda _: Product.of(symmetric).into,
+        Product.of(symmetric).into,
         np.sqrt(degree)[:, None],
         min(count, len(degree)),
         floor=-1.0,
