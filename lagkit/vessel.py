@@ -8,7 +8,7 @@ import numpy as np
 
 from ._frozen import Array
 from .errors import LagkitError
-from .units import Units, figures
+from .units import Units
 
 AXES = "xyz"
 _SAMPLE = 50_000
@@ -98,7 +98,7 @@ class Vessel:
         if radius <= 0.005 * self.extent[list(self.across)].max():
             return f"{units.show_point(point)}: height {units.show_length(height)}, on the axis"
         return (
-            f"{units.show_point(point)}: height {figures(height)}, "
+            f"{units.show_point(point)}: height {units.show_length(height)}, "
             f"radius {units.show_length(radius)}, angle {angle:.0f}°"
         )
 

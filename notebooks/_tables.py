@@ -4,11 +4,14 @@ import html
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._display import Summarised, Summary, percent
 from .._frozen import Array
 from ..analysis import Analysis
 from ..analysis._words import settings_table
 from ..errors import one_of
+from ..units import figures
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,13 +39,14 @@ def note(text: str) -> object:
 
 
 def table(result: Analysis, what: str) -> Summarised:
-    """The "compartments", "feeds" or "settings" of an analysis, in the units that people read."""
+    """An analysis's "compartments", "flows", "feeds" or "settings", in units that people read."""
     return _Shown(_TABLES[one_of(what, "table", _TABLES)](result))
 
 
 def compartment_rows(result: Analysis) -> dict[str, list[str]]:
     """Columns of text, with one row a compartment."""
     units, vessel, volumes = result.units, result.operator.vessel, result.model.volumes
+    spans = result.intervals and result.intervals.residence_time
     return {
         "compartment": list(result.sets.names),
         **_places(result, result.sets.centroids),
@@ -51,7 +55,29 @@ def compartment_rows(result: Analysis) -> dict[str, list[str]]:
             for volume in volumes[:-1]
         ],
         "contents stay for": [units.show_time(time) for time in result.residence.mean_time],
+        **({} if spans is None else {"95 % interval": [units.show_span(*s) for s in spans]}),
     }
+
+
+def flow_rows(result: Analysis) -> dict[str, list[str]]:
+    """Columns of text, with one row for each flow that is not zero, the largest first."""
+    model = result.model
+    factor, unit = result.units.flow_scale(result.operator.grid.dim)
+    rates = model.flow_rates * (1 - np.eye(len(model.names)))
+    largest = np.argsort(-rates, axis=None, kind="stable")[: np.count_nonzero(rates)]
+    at = np.unravel_index(largest, rates.shape)
+    columns = {"from": [model.names[i] for i in at[0]], "to": [model.names[j] for j in at[1]]}
+    for name, heading, scale in (
+        ("transition_matrix", "chance in one lag", 1.0),
+        ("flow_rates", f"as published [{unit}]", factor),
+        ("balanced_flow_rates", f"balanced [{unit}]", factor),
+    ):
+        values, spans = getattr(model, name)[at] * scale, getattr(result.intervals, name, None)
+        if np.isfinite(values).all():
+            columns[heading] = [figures(value) for value in values]
+            for k, (low, high) in enumerate(() if spans is None else spans[at] * scale):
+                columns[heading][k] += f" ({figures(low, 2)} to {figures(high, 2)})"
+    return columns
 
 
 def feed_rows(result: Analysis) -> dict[str, list[str]]:
@@ -87,13 +113,19 @@ def _places(result: Analysis, points: Iterable[Array]) -> dict[str, list[str]]:
 
 
 def _listed(title: str, columns: dict[str, list[str]]) -> Summary:
-    if not columns["centre"]:
+    if not next(iter(columns.values())):
         return Summary(title, lead=["There are none."])
     return Summary(title, tables={"": columns})
 
 
+def _flows(result: Analysis) -> Summary:
+    barred = result.intervals and result.intervals.flow_rates is not None
+    return _listed("Flows" + ", with 95 % intervals" * bool(barred), flow_rows(result))
+
+
 _TABLES: dict[str, Callable[[Analysis], Summary]] = {
     "compartments": lambda result: _listed("Compartments", compartment_rows(result)),
+    "flows": _flows,
     "feeds": lambda result: _listed("Feeds", feed_rows(result)),
     "settings": lambda result: Summary("Settings, and why", settings_table(result)),
 }

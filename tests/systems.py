@@ -1,4 +1,4 @@
-"""Synthetic tracks with known answers. The tests and benchmarks/coverage.py share them."""
+"""Synthetic tracks with known answers. The tests and benchmarks/intervals.py share them."""
 
 import math
 

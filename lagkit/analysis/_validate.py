@@ -47,7 +47,7 @@ def validated(result: Analysis, tracks: Tracks, modes: SlowModes) -> Analysis:
 
     sets, feeds = result.sets, {name: feed.amounts for name, feed in result.mixing.items()}
     jobs = [
-        lambda: judged(paths, result.spectrum, relaxation, corrected=corrected),
+        lambda: judged(paths, relaxation, corrected=corrected),
         lambda: checks.chapman_kolmogorov(paths, operator, sets),
     ]
     if feeds:

@@ -7,11 +7,11 @@ from ._result import Analysis
 
 _WIDE = 0.25  # an interval wider than this share of its value makes a rough figure
 _UNCONFIRMED = "the tracks do not confirm the model there"
-# For each check on sets: what it vouches for in all of them, in some, and the doubt if it fails.
+# For each check on sets: what it vouches for, and the doubt if it fails.
 _BY_SET = (
-    ("stability", "the compartments", "the outline of", "the outline moves with the settings"),
-    ("Chapman-Kolmogorov", "the flow rates", "the flows of", _UNCONFIRMED),
-    ("residence curves", "the residence times", "the residence time in", _UNCONFIRMED),
+    ("stability", "outline", "it moves with the settings"),
+    ("Chapman-Kolmogorov", "flow rates", _UNCONFIRMED),
+    ("residence curves", "residence time", _UNCONFIRMED),
 )
 
 
@@ -50,14 +50,7 @@ def verdict(result: Analysis) -> tuple[str, ...]:
     if any(feed.mixed for feed in result.mixing.values()):
         departs = not passed.get("dye curves", True) and "the tracks do not confirm the model's dye"
         subjects["the mixing times"] = timing or departs or None
-    for name, whole, part, doubt in _BY_SET:
-        if name in passed and len(result.sets):
-            evidence = result.check(name).evidence
-            good = evidence["stable" if name == "stability" else "agrees"]
-            for sound in {*good.tolist()}:
-                names = [repr(str(n)) for n in evidence["names"][good == sound]]
-                subject = whole if len(names) == len(good) else f"{part} {_listed(names)}"
-                subjects[subject] = None if sound else doubt
+    subjects |= _about_sets(result)
 
     lines = []
     if not passed.get("drift", True):
@@ -88,6 +81,20 @@ def verdict(result: Analysis) -> tuple[str, ...]:
     if remedies:
         lines.append(f"What would help: {' '.join(dict.fromkeys(remedies))}")
     return tuple(lines)
+
+
+def _about_sets(result: Analysis) -> dict[str, str | None]:
+    """What the checks say of the sets, each with its doubt; alike findings share one phrase."""
+    aspects: dict[tuple[str, str | None], list[str]] = {}
+    made = {check.name: check.evidence for check in result.checks}
+    for name, aspect, doubt in _BY_SET:
+        if name in made and len(result.sets):
+            good = made[name]["stable" if name == "stability" else "agrees"]
+            for sound in {*good.tolist()}:
+                names = [repr(str(n)) for n in made[name]["names"][good == sound]]
+                which = "every compartment" if len(names) == len(good) else _listed(names)
+                aspects.setdefault((which, None if sound else doubt), []).append(aspect)
+    return {f"the {_listed(what)} of {which}": doubt for (which, doubt), what in aspects.items()}
 
 
 def _listed(items: list[str]) -> str:

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from .._display import percent
 from .._frozen import Array
 from .._machine import serial_blas
-from ..errors import positive
-from ..spectrum import Spectrum, eigenspectrum, noise_floor, timescales
+from ..errors import ConvergenceError, positive
+from ..spectrum import noise_floor, slow_modes, timescales
 from ..tracks import Tracks
 from ..transfer import Operator
 from ..units import Quantity
@@ -29,7 +29,7 @@ def implied_timescales(
 ) -> Check:
     """The slowest time scales against lag. Passes if the model is within 10 % of the tracks.
 
-    Moves at each lag, from every start, are projected on the operator's leading modes. That is much
+    Moves at each lag, from every start, are projected on the operator's slowest modes. That is much
     steadier than a box model for each lag, in which a few trapped boxes can fake a slow mode.
 
     Evidence: `lags` (m,), `pairs` (m,), `timescales` (m, 3), NaN at a lag that has no pairs; and
@@ -38,14 +38,11 @@ def implied_timescales(
     paths = Paths.of(tracks, operator)
     source = tracks if lags is not None and isinstance(tracks, Tracks) else paths.tracks
     relaxation = tracked_relaxation(paths, operator)
-    return judged(
-        paths, eigenspectrum(operator), relaxation, corrected=False, source=source, lags=lags
-    )
+    return judged(paths, relaxation, corrected=False, source=source, lags=lags)
 
 
 def judged(
     paths: Paths,
-    spectrum: Spectrum,
     relaxation: Relaxation,
     *,
     corrected: bool,
@@ -61,8 +58,13 @@ def judged(
     else:
         asked = (positive(operator.units.convert(lag, "time", "lag"), "lag") for lag in lags)
         times = np.array([source.clock.lag_for(lag) for lag in asked])
-    slow = paths.modes.vectors[:, 1:2]
-    basis = np.column_stack([spectrum.vectors, slow.real, slow.imag])
+    # P's own modes. R's would show its rates, which lack the circulation, as slow time scales.
+    try:
+        modes = slow_modes(operator, n=2 * _SHOWN)
+    except ConvergenceError:
+        modes = paths.modes
+    upper = modes.vectors[:, modes.values.imag >= 0]
+    basis = np.column_stack([upper.real, upper.imag[:, np.abs(upper.imag).max(0) > 1e-9]])
     pairs, scales = zip(*(_at_lag(source, operator, basis, lag) for lag in times), strict=True)
     evidence = {
         "lags": times,

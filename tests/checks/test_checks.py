@@ -56,6 +56,19 @@ def test_implied_time_scales_are_flat_for_diffusion_and_fall_with_memory(markov,
     np.testing.assert_allclose(falling, exact, rtol=0.07)
 
 
+def test_at_the_models_own_lag_the_implied_time_scales_are_the_models():
+    # Sheared circulation, whose reversible part has slow modes that the flow itself has not.
+    rng = np.random.default_rng(0)
+    y = systems.reflected(rng.random(5000) + rng.normal(0, 0.05, (20, 5000)).cumsum(0))
+    x = (rng.random(5000) + (0.2 * y + rng.normal(0, 0.02, y.shape)).cumsum(0)) % 1
+    tracks = as_tracks(np.stack([x, y], -1))
+    operator = operator_of(tracks, lk.BoxGrid.spanning((0, 0), (1, 1), (18, 18), periodic="x"))
+    values = np.linalg.eigvals(operator.matrix.toarray())
+    exact = -1 / np.log(np.sort(np.abs(values[values.imag >= 0]))[-2:-5:-1])
+    found = checks.implied_timescales(tracks, operator, lags=[1]).evidence["timescales"][0]
+    np.testing.assert_allclose(found, exact, rtol=1e-5)
+
+
 @pytest.mark.parametrize("lost", [0, 0.1])
 def test_the_tracks_give_the_true_relaxation_where_the_model_is_four_times_off(memory, lost):
     tracks = broken(memory[0], lambda points: lost)

@@ -149,7 +149,7 @@ def test_the_cut_opens_towards_the_eye_and_markers_are_described():
     figure = w.field_view(operator, operator.occupancy, "n", markers={"probe": (0.05, 0.08, 0.1)})
     x, y, _ = operator.centres[boxes(figure).rows].T
     assert not ((x > 0.06) & (y < 0.04)).any() and ((x < 0.04) & (y < 0.04)).any()
-    assert "height 0.1, radius 0.03" in figure.caption and "angle 90°" in figure.caption
+    assert "height 0.1 m, radius 0.03" in figure.caption and "angle 90°" in figure.caption
 
 
 def test_cells_of_another_shape_are_drawn_too():
