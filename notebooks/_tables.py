@@ -46,7 +46,7 @@ def table(result: Analysis, what: str) -> Summarised:
 def compartment_rows(result: Analysis) -> dict[str, list[str]]:
     """Columns of text, with one row a compartment."""
     units, vessel, volumes = result.units, result.operator.vessel, result.model.volumes
-    spans = result.intervals and result.intervals.residence_time
+    spans = result.intervals.residence_time if result.intervals else None
     return {
         "compartment": list(result.sets.names),
         **_places(result, result.sets.centroids),

@@ -88,7 +88,8 @@ def spectrum_plot(
         used = np.column_stack([np.arange(1, len(values) + 1), values])[:k]
         layers.append(Marks(used, size=14, colour=PALETTE[4], opacity=0.4, label="in use"))
     layers.append(curve(spectrum, label=label, colour=PALETTE[0], width=1, dots=True))
-    gaps = [int(n) for n in spectrum.candidates[:3] if spectrum.gaps[n - 1] > 1e-9]
+    least = max(0.2 * spectrum.gaps[1:].max(initial=0), 1e-9)
+    gaps = [int(n) for n in spectrum.candidates[:3] if spectrum.gaps[n - 1] > least]
     for n in gaps:
         drop = values[n - 1 : n + 1]
         layers.append(Curve([n, n + 1], drop, colour=ACCENT, width=2.6, label="widest gaps"))

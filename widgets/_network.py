@@ -156,7 +156,7 @@ def _graph(network: Network, colours: list[str]) -> Chart:
         layers.append(Marks(nodes[np.array(colours) == colour], size=17, colour=tint(colour, 0.3)))
     layers.append(Marks(nodes, tuple(map(str, range(1, len(nodes) + 1))), size=0, colour=INK))
     x_range, y_range = zip(nodes.min(0) - 0.05 * size, nodes.max(0) + 0.05 * size, strict=True)
-    shades = ("#d9e2ea", "#4ba3c7", "#1b2a6b")
+    shades = ("#b8c7d4", "#4ba3c7", "#1b2a6b")
     return Chart(
         tuple(layers),
         scale=Scale.of(exchange[links], "exchange flow", unit, colours=shades, log=True),

@@ -131,6 +131,8 @@ def draw_panel(axes: Any, panel: Panel, *, rulers: bool = True) -> None:
         if log:
             axes.set(**{f"{name}scale": "log"})
             getattr(axes, f"{name}axis").set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        else:  # no steps of 2.5, which suit no count
+            getattr(axes, f"{name}axis").get_major_locator().set_params(steps=[1, 2, 5, 10])
         if limits:
             axes.set(**{f"{name}lim": limits})
     if panel.x_ticks:

@@ -9,7 +9,7 @@ from .._display import percent
 from ..errors import LagkitError, positive
 from ..reactors import Concentrations, OpenSystem
 from ..units import Quantity, figures
-from ._colours import INK, MUTED, PALETTE, nth
+from ._colours import FEEDS, INK, MUTED, PALETTE, nth
 from ._fields import field_view
 from ._figure import Figure
 from ._sources import part
@@ -33,9 +33,11 @@ def concentration_plot(
     chosen = [species] if isinstance(species, str) else list(species or first.species)
     factor, time_unit = first.operator.units.time_scale()
 
+    palette = FEEDS if isinstance(runs, Mapping) else PALETTE  # runs mostly differ by their feed
+
     def panel(what: str, lines: list[tuple[str, Concentrations, str]]) -> Chart:
         curves = (
-            Curve(run.times * factor, run.mean(name), label=label, colour=nth(PALETTE, i))
+            Curve(run.times * factor, run.mean(name), label=label, colour=nth(palette, i))
             for i, (label, run, name) in enumerate(lines)
         )
         return Chart(tuple(curves), x=f"time [{time_unit}]", y=f"mean {what} [{unit}]")

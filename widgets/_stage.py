@@ -115,6 +115,8 @@ def rulers(vessel: Vessel, units: Units) -> tuple[Layer, ...]:
         count = int(np.clip(round(5 * (high - low) / size), 1, 3 + 2 * (axis == vessel.axis)))
         slack = 0.02 * (high - low)  # tracers stop just short of a wall at a round number
         values = round_values(low - slack, high + slack, count)
+        if high - low < 0.2 * size and axis != vessel.axis:  # no room: only the end that is free
+            values = values[:1] if along[axis] > 0 else values[-1:]
         spots = np.tile(middle, (len(values) + 2, 1))
         spots[:, axis] = [low, high, *values]
         ticks = np.stack([spots[2:], spots[2:] + 0.015 * size * away], 1)

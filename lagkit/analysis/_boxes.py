@@ -76,6 +76,11 @@ def sampling_warnings(tracks: Tracks, operator: Operator) -> list[str]:
     filled = found.pairs >= 10 * (len(operator) + len(found.dropped_cells))
     if found.disconnected and filled and len(tracks) >= _FEW:
         return []  # the parts are real, and no matter of sampling
+    if operator.grid.n_cells == 1:
+        return [
+            "One box holds the whole vessel, so it seems mixed at once. Use smaller boxes, and "
+            "check that their size is in the data's unit of length."
+        ]
     pairs, dim = operator.diagnostics.pairs, int(np.count_nonzero(np.ptp(operator.centres, axis=0)))
     typical = float(np.median(operator.occupancy))
     # Ten boxes along each axis are the least that show a vessel's structure.

@@ -54,6 +54,7 @@ class Settings:
     pace : what sets the relaxation and mixing times: the "tracks", or the box "model" alone. By
         default the model if a lag is given, else the tracks.
     start, stop : the time window to use.
+    drop_stuck : whether to leave out the tracks that come to rest for good.
     checks : whether to check the model against the tracks and put error bars on it.
     stream : whether to read only the frames that the lag needs. By default, for files that are
         stored by frame and hold 20 million positions or more.
@@ -85,6 +86,7 @@ class Settings:
     pace: str | None = None
     start: Quantity | None = None
     stop: Quantity | None = None
+    drop_stuck: bool | None = None
     checks: bool = True
     stream: bool | None = None
     dt: Quantity | None = None
@@ -208,7 +210,7 @@ def _checked(name: str, value: Any) -> Any:
         value = int(value) if isinstance(value, str) and value.isdigit() else value
         stride_of(value, 1.0)
         return value
-    if name in ("checks", "stream", "day_first"):
+    if name in ("checks", "stream", "day_first", "drop_stuck"):
         if not isinstance(value, bool):
             raise LagkitError(f"The setting {name} is {value!r}. Give true or false.")
         return value

@@ -14,7 +14,7 @@ from ..errors import LagkitError, positive
 from ..io import describe
 from ..io._assemble import Origin
 from ..io._open import opened
-from ..io._plausible import checked
+from ..io._plausible import checked, without_stuck
 from ..io._stream import TrackStream
 from ..io._thinning import thinned
 from ..tracks import Clock, Pairs, PairSource, Tracks
@@ -50,11 +50,12 @@ class Streamed(Origin):
 def read(source: Any, settings: Settings) -> Tracks | TrackStream:
     """The tracks in the window; left in their files, if they are many or the settings say so."""
     stream = settings.stream
-    if settings.method == "network":
+    whole = "Finding stuck tracks" * bool(settings.drop_stuck)
+    if whole := "The method for sparse data" if settings.method == "network" else whole:
         if stream:
             raise LagkitError(
-                "The method for sparse data uses every frame, so it cannot stream. Leave out "
-                "stream= (--stream), and shorten the time window if the record is too large."
+                f"{whole} uses every frame, so it cannot stream. Leave out stream= (--stream), "
+                "and shorten the time window if the record is too large."
             )
         stream = False
     if isinstance(source, TrackStream) and settings.dt is not None:
@@ -65,15 +66,14 @@ def read(source: Any, settings: Settings) -> Tracks | TrackStream:
         known, stream = _streamed(source), False
         if known and known.asked != _asked(settings):
             source = known.stream  # another lag needs other frames
-    if isinstance(source, TrackStream) and settings.method == "network":
-        raise LagkitError(
-            "The method for sparse data uses every frame, so it cannot stream. Give the path."
-        )
+    if isinstance(source, TrackStream) and whole:
+        raise LagkitError(f"{whole} uses every frame, so it cannot stream. Give the path.")
     if isinstance(source, TrackStream):
         stated = {name: getattr(settings, name) for name in DECLARED if name != "dt"}
         return source._declared(**stated).window(settings.start, settings.stop)
     options = {name: getattr(settings, name) for name in (*READING, *DECLARED)}
-    return opened(source, stream, **options).window(settings.start, settings.stop)
+    found = opened(source, stream, **options).window(settings.start, settings.stop)
+    return without_stuck(found) if settings.drop_stuck and isinstance(found, Tracks) else found
 
 
 def held(tracks: Tracks | TrackStream, settings: Settings) -> Tracks:

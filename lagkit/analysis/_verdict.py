@@ -9,7 +9,7 @@ _WIDE = 0.25  # an interval wider than this share of its value makes a rough fig
 _UNCONFIRMED = "the tracks do not confirm the model there"
 # For each check on sets: what it vouches for, and the doubt if it fails.
 _BY_SET = (
-    ("stability", "outline", "it moves with the settings"),
+    ("stability", "outline", "other settings draw it differently"),
     ("Chapman-Kolmogorov", "flow rates", _UNCONFIRMED),
     ("residence curves", "residence time", _UNCONFIRMED),
 )
@@ -92,7 +92,8 @@ def _about_sets(result: Analysis) -> dict[str, str | None]:
             good = made[name]["stable" if name == "stability" else "agrees"]
             for sound in {*good.tolist()}:
                 names = [repr(str(n)) for n in made[name]["names"][good == sound]]
-                which = "every compartment" if len(names) == len(good) else _listed(names)
+                every = "every compartment" if sound else "any compartment"
+                which = every if len(names) == len(good) else _listed(names)
                 aspects.setdefault((which, None if sound else doubt), []).append(aspect)
     return {f"the {_listed(what)} of {which}": doubt for (which, doubt), what in aspects.items()}
 

@@ -18,6 +18,9 @@ _READING = [
     click.option("--time-unit", metavar="U", help="The unit of the file's times."),
     click.option("--from", "start", metavar="T", help="Use the data from this time on."),
     click.option("--to", "stop", metavar="T", help="Use the data up to this time."),
+    click.option(
+        "--drop-stuck", is_flag=True, default=None, help="Leave out tracks that come to rest."
+    ),
     click.option("--format", metavar="NAME", help="The file's format, if it is not recognised."),
     click.option("--columns", metavar="id=A,time=B,x=C,y=D,z=E", help="Name the columns by hand."),
     click.option("--part", metavar="NAME", help="The sheet, cloud or variable to read."),

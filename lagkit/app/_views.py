@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import widgets
 from ..analysis import Analysis
+from ..feeding import mixing_map
 from ..notebooks import note, table
 from ..notebooks._findings import findings_html, render
 
@@ -50,7 +51,7 @@ def _flows(result: Analysis, _: Any) -> list[Any]:
     if not len(result.sets):
         return [note(_NO_SETS)]
     diagrams = [widgets.transition_diagram(result, values=v) for v in ("flow", "probability")]
-    return [*diagrams, result.model]
+    return [*diagrams, table(result, "flows")]
 
 
 def _residence(result: Analysis, _: Any) -> list[Any]:
@@ -64,6 +65,17 @@ def _mixing(result: Analysis, _: Any) -> list[Any]:
         return [note("There are no feeds. Drop dye to add one.")]
     latest = widgets.dye_view(result, list(result.mixing)[-1])
     return [latest, table(result, "feeds"), widgets.mixing_plot(result), widgets.feeds_view(result)]
+
+
+def _feed_spots(result: Analysis, _: Any) -> list[Any]:
+    if not any(feed.mixed for feed in result.mixing.values()):
+        return [note("No feed that was tried mixes, so there is no map of feed spots.")]
+    found = mixing_map(result)
+    return [widgets.mixing_map_view(found), found]
+
+
+def _checks(result: Analysis, _: Any) -> list[Any]:
+    return [*map(note, result.verdict), *(widgets.check_plot(result, c) for c in result.checks)]
 
 
 def _operator(result: Analysis, _: Any) -> list[Any]:
@@ -80,4 +92,6 @@ VIEWS: dict[str, Callable[[Analysis, Any], list[Any]]] = {
     "Flows": _flows,
     "Residence": _residence,
     "Mixing": _mixing,
+    "Feed spots": _feed_spots,
+    "Checks": _checks,
 }

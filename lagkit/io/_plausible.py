@@ -8,6 +8,7 @@ import numpy as np
 
 from .._display import counted, percent
 from .._frozen import Array
+from ..errors import LagkitError
 from ..tracks import Tracks
 from ..units import figures, si_factor
 from ._model import WARNING
@@ -17,6 +18,7 @@ _COUNTS = ("frame", "step")
 _SAMPLE = 50_000  # steps that are compared with their velocities
 _AGREE = 1.25  # the factor within which two speeds are the same
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6}
+_AT_REST = "came to rest for good, as particles stuck to a wall do"
 
 
 def checked(
@@ -47,14 +49,12 @@ def checked(
             attributes["velocity"] = attributes["velocity"] * factor
             unit = f"{tracks.length_unit}/{(tracks.time_unit or '').split(' since ')[0]}"
             notes.append(f"Velocities are converted from {velocity_unit} to {unit}.")
-    with np.errstate(all="ignore"):
-        still = stuck(tracks)
-    if still.any():
+    if (still := stuck(tracks)).any():
         attributes["stuck"] = np.repeat(still, np.diff(tracks.offsets))
         notes.append(
-            f"{WARNING}{counted(int(still.sum()), 'track')} ({percent(still.mean())}) came to rest "
-            "for good, as particles stuck to a wall do, and so fake dead zones. The first is track "
-            f"{tracks.ids[still.argmax()]}. Leave them out with tracks.where('stuck', False)."
+            f"{WARNING}{counted(int(still.sum()), 'track')} ({percent(still.mean())}) {_AT_REST}, "
+            f"and so fake dead zones. The first is track {tracks.ids[still.argmax()]}. Leave them "
+            "out with the setting drop_stuck=True (--drop-stuck), or tracks.where('stuck', False)."
         )
     return replace(tracks, notes=tuple(dict.fromkeys(notes)), attributes=attributes)
 
@@ -165,6 +165,29 @@ def _near(a: float, b: float) -> bool:
     return 1 / _AGREE < a / b < _AGREE
 
 
+def without_stuck(tracks: Tracks) -> Tracks:
+    """The tracks that do not come to rest, with a note on the others in place of the warning."""
+    flags = tracks.attributes.get("stuck")
+    still = stuck(tracks) if flags is None else flags[tracks.offsets[:-1]].astype(bool)
+    if not still.any():
+        return tracks
+    if still.all():
+        raise LagkitError(f"Every track {_AT_REST}. Check the export, or shorten the time window.")
+    moving = tracks.select(~still)
+    note = (
+        f"Left out {counted(int(still.sum()), 'track')} ({percent(still.mean())}) that {_AT_REST}."
+    )
+    return replace(
+        moving,
+        attributes={**moving.attributes, "stuck": np.zeros(moving.n_observations, bool)},
+        notes=(
+            *(old for old in tracks.notes if not old.startswith(WARNING) or _AT_REST not in old),
+            note,
+        ),
+    )
+
+
+@np.errstate(all="ignore")
 def stuck(tracks: Tracks) -> Array:
     """For each track, whether it ends at rest while others move, (tracks,).
 

@@ -219,3 +219,8 @@ def test_uneven_diffusion_is_no_compartment():
     square = systems.diffusive_column(size=(1.0, 1.0), tracers=4000)
     squeezed = as_tracks(square.positions.reshape(4000, -1, 2).swapaxes(0, 1) * [0.25, 1])
     assert len(lk.analyze(squeezed, checks=False).sets) == 0
+
+
+def test_a_box_larger_than_the_vessel_is_named():
+    result = lk.analyze(systems.well_mixed(), box=10)
+    assert "One box holds the whole vessel" in " ".join(result.warnings)

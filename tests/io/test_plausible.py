@@ -64,6 +64,22 @@ def test_stuck_tracks_are_flagged_and_slow_ones_are_not(noise):
     assert tracks.where("stuck", False).ids.tolist() == list(range(7, 100))
 
 
+def test_stuck_tracks_can_be_left_out_of_an_analysis(tmp_path):
+    points = np.random.default_rng(0).random((12, 3000, 2))
+    points[:, :300] = 0.1 * points[0, :300]
+    np.savez(path := tmp_path / "stuck.npz", positions=points, times=np.arange(12.0))
+    options = {"lag": 1, "box": 0.1, "origin": (0, 0), "diffusion": 0, "checks": False}
+    kept = lk.analyze(path, **options)
+    assert kept.relaxation_time > 5 and "--drop-stuck" in " ".join(kept.warnings)
+    for source in (path, lk.Tracks.from_array(points, np.arange(12))):
+        clean = lk.analyze(source, drop_stuck=True, **options)
+        assert clean.operator.diagnostics.pairs == 2700 * 11 and clean.relaxation_time < 1
+        assert not clean.warnings and "Left out 300 tracks (10 %)" in " ".join(clean.notes)
+        assert lk.analyze(clean.tracks, clean.settings).notes == clean.notes
+    with pytest.raises(lk.LagkitError, match="cannot stream"):
+        lk.analyze(path, drop_stuck=True, stream=True)
+
+
 def test_an_id_that_links_nothing():
     assert "seen twice" in warnings_of(lk.read_tracks(table().assign(id=range(35))))
 
