@@ -76,7 +76,7 @@ def flow_rows(result: Analysis) -> dict[str, list[str]]:
         if np.isfinite(values).all():
             columns[heading] = [figures(value) for value in values]
             for k, (low, high) in enumerate(() if spans is None else spans[at] * scale):
-                columns[heading][k] += f" ({figures(low, 2)} to {figures(high, 2)})"
+                columns[heading][k] += f" ({figures(low)} to {figures(high)})"
     return columns
 
 

@@ -32,6 +32,19 @@
     element.dataset.state = "drawn";
   }
 
+  // A report's charts take seconds in all. One at a time, the nearest first and after any 3-D
+  // view, they keep nobody waiting.
+  let latestScene = Promise.resolve();
+  async function drawCharts(waiting) {
+    const distance = (element) => Math.abs(element.getBoundingClientRect().top);
+    while (waiting.length) {
+      await new Promise((resolve) => setTimeout(resolve, 30));
+      await latestScene;
+      const element = waiting.sort((a, b) => distance(b) - distance(a)).pop();
+      await drawChart(element).catch((error) => fail(element, error));
+    }
+  }
+
   // In a narrow view the key would lie on the vessel's ruler, so the vessel shrinks to the right.
   function makeRoomForKey({view, clientWidth: width, clientHeight: height}) {
     const lens = view.getWorld().camera;
@@ -74,7 +87,7 @@
     new IntersectionObserver(
       (entries) => {
         near = entries.at(-1).isIntersecting;
-        queue = queue.then(update).catch((error) => fail(element, error));
+        latestScene = queue = queue.then(update).catch((error) => fail(element, error));
       },
       {rootMargin: "600px"},
     ).observe(element);
@@ -90,5 +103,5 @@
 
   document.querySelectorAll(".lagkit-film").forEach(manageFilm);
   document.querySelectorAll(".lagkit-scene").forEach(manageScene);
-  document.querySelectorAll(".lagkit-chart").forEach((element) => drawChart(element).catch((error) => fail(element, error)));
+  drawCharts([...document.querySelectorAll(".lagkit-chart")]);
 })();

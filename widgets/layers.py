@@ -13,20 +13,7 @@ from ..units import Units
 from ..vessel import Vessel
 from ._colours import PALETTE, Scale, nth, to_hex, to_rgb
 
-__all__ = [
-    "Band",
-    "Bars",
-    "Chart",
-    "Curve",
-    "Image",
-    "Lines",
-    "Marks",
-    "Patch",
-    "Rule",
-    "Scale",
-    "Scene",
-    "Surface",
-]
+__all__ = ["Band", "Bars", "Chart", "Curve", "Lines", "Marks", "Rule"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,3 @@
 """Results in the formats that other programs read. docs/files.md describes each file."""
 
-from ._folder import export_results
-
-__all__ = ["export_results"]
+from ._folder import export_results as export_results

@@ -1,7 +1,7 @@
 """Particle tracks, their clock, and the pairs of points that the method counts."""
 
-from ._clock import Clock
-from ._pairs import Pairs, PairSource
-from ._tracks import Source, Tracks
-
-__all__ = ["Clock", "PairSource", "Pairs", "Source", "Tracks"]
+from ._clock import Clock as Clock
+from ._pairs import Pairs as Pairs
+from ._pairs import PairSource as PairSource
+from ._tracks import Source as Source
+from ._tracks import Tracks as Tracks
