@@ -1,6 +1,6 @@
 """Growth with the size of the job, the product's share of the memory bandwidth, and deeptime.
 
-    python benchmarks/scaling.py TRACKS.npz [--only growth|bandwidth|deeptime]
+    python benchmarks/scaling.py TRACKS.npz [--only growth|bandwidth|deeptime|checks]
 
 TRACKS is the full simulated tank. The tenfold job is ten copies of it side by side, whose tracers
 now and then change copy: ten times the tracks and the boxes, with rows that are about as full.
@@ -67,14 +67,20 @@ def growth(tracks: lk.Tracks) -> None:
     names = "tracks", "boxes", "entries", "operator [s]", "one product [s]"
     for name, small, big in zip(names, *rows, strict=True):
         print(f"{name:18}{small:14,.4g}{big:14,.4g}{big / small:8.1f} ×")
+    whole(large, "no checks", checks=False)
+
+
+def with_checks(tracks: lk.Tracks) -> None:
+    # Feeds add no memory, and each replicate would step them for as long as the analysis does.
+    whole(tenfold(tracks), "with checks, no feeds", feeds={})
+
+
+def whole(large: lk.Tracks, name: str, **options: object) -> None:
     given = {"lag": LAG, "box": BOX, "origin": (0, 0, 0), "diffusion": 4, "sets": 10}
-    seconds = best(lambda: lk.analyze(large, **given, checks=False), 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    print(
-        f"the whole tenfold analysis, no checks: {seconds:.0f} s, peak memory {peak / 1e9:.1f} GB"
-    )
+    seconds = best(lambda: lk.analyze(large, **given, **options), 1)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    print(f"the whole tenfold analysis, {name}: {seconds:.0f} s, peak memory {peak / 1e9:.1f} GB")
 
 
 def bandwidth(tracks: lk.Tracks) -> None:
@@ -128,7 +134,12 @@ def beside_deeptime(tracks: lk.Tracks) -> None:
 
 
 def main() -> None:
-    parts = {"bandwidth": bandwidth, "deeptime": beside_deeptime, "growth": growth}
+    parts = {
+        "bandwidth": bandwidth,
+        "deeptime": beside_deeptime,
+        "growth": growth,
+        "checks": with_checks,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tracks", type=Path)
     parser.add_argument("--only", choices=parts, action="append")
