@@ -16,6 +16,7 @@ from .. import datasets, widgets
 from .._display import counted
 from .._version import __version__
 from ..analysis import Analysis
+from ..widgets._figure import finish_saving, save_in_background
 from . import _cache
 from ._findings import findings_html, render
 from ._publish import NOTEBOOKS, PAGE, RESULTS, listing
@@ -32,6 +33,7 @@ def begin(figures: str, parameters: dict[str, Any]) -> None:
     """Prepare this kernel for a report's notebooks."""
     gc.set_threshold(100_000)  # drawing makes millions of small objects
     widgets.display_offline(figures)
+    save_in_background()
     share_study(parameters)
 
 
@@ -39,6 +41,7 @@ def finish(stage: str, notebooks: list[str]) -> None:
     """Write the page and results.json, from the executed notebooks in `stage`."""
     folder, study = Path(stage), shared_study()
     result, record = study.result, _record(study)
+    finish_saving()
     record["files"] = listing(folder)
     feed_map = vars(study).get("feed_map")  # only if a section has asked for it
     feeding = feed_map.findings if feed_map else ()

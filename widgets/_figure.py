@@ -1,15 +1,14 @@
 """One description of a picture, and the ways to show it."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike, atomic, write_text
+from .._files import PathLike, write_text
 from ..errors import LagkitError, one_of, positive
+from ._filing import Printer, file_away, save_drawn
 from ._geometry import as_shapes
 from .layers import Chart, Panel, Scene
 
@@ -95,7 +94,7 @@ class Figure:
 
             write_text(target, page(self))
         else:
-            _save_drawn(self.static(), target, positive(dpi, "resolution (dpi)"))
+            save_drawn(self, [target], positive(dpi, "resolution (dpi)"))
         return target
 
     @property
@@ -119,17 +118,8 @@ class Figure:
 
             return bundle(self)
         if folder:
-            self._file_away(Path(folder), _offline.get("formats", _FILED))
+            file_away(self, Path(folder), _offline.get("formats", _FILED), _offline.get("printer"))
         return {"text/html": self.html(), "text/plain": repr(self)}
-
-    def _file_away(self, folder: Path, formats: Sequence[str]) -> None:
-        stem = re.sub(r"[^a-z0-9]+", "-", (self.name or self.title).lower())[:60].strip("-")
-        names = ((stem or "figure") + f"-{n}" * (n > 1) for n in count(1))
-        free = next(n for n in names if not any((folder / f"{n}.{f}").exists() for f in formats))
-        drawn = self.static()
-        for kind in formats:
-            _save_drawn(drawn, folder / f"{free}.{kind}", 200)
-            drawn.set_layout_engine(None)  # it is laid out now
 
 
 def display_offline(
@@ -146,8 +136,11 @@ def display_offline(
         _offline.update(folder=folder, formats=kinds)
 
 
-def _save_drawn(drawn: Any, target: Path, dpi: float) -> None:
-    from ._print import write
+def save_in_background() -> None:
+    """After `display_offline`: leave the saving to a second process."""
+    _offline["printer"] = Printer()
 
-    with atomic(target) as scratch:
-        write(drawn, scratch, target.suffix[1:].lower(), dpi)
+
+def finish_saving() -> None:
+    """Wait until that process has written every figure."""
+    _offline.pop("printer").finish()

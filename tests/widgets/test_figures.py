@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from browser_tools import painted_in
 from lagkit.widgets import _stage
+from lagkit.widgets._filing import Printer, file_away
 from lagkit.widgets._sets import matched_labels
 from lagkit.widgets._space import Space
 from lagkit.widgets.layers import Band, Bars, Chart, Curve, Image, Marks, Rule, Scene, Surface
@@ -290,3 +291,16 @@ def test_offline_display_gives_fragments_and_files_figures_away(tmp_path):
 def test_mistakes_are_named(mistake, words):
     with pytest.raises(lk.LagkitError, match=words):
         mistake(analysed())
+
+
+def test_a_second_process_saves_the_same_files_and_reports_its_faults(tmp_path):
+    figure, printer = w.compartments_view(analysed()), Printer()
+    file_away(figure, tmp_path, ["png", "svg"])
+    for _ in range(2):
+        file_away(figure, tmp_path, ["png", "svg"], printer)
+    file_away(figure, tmp_path / "compartments.png", ["png"], printer)  # a file, so no folder
+    with pytest.raises(lk.LagkitError, match="Could not write"):
+        printer.finish()
+    for kind in ("png", "svg"):
+        files = [tmp_path / f"compartments{n}.{kind}" for n in ("", "-2", "-3")]
+        assert len({file.read_bytes() for file in files}) == 1
