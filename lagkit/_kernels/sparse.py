@@ -97,10 +97,11 @@ def multiply(
     rows: Any, x: Any, lanes: Any, mix: Any, y: Any, out: Any, low: int, high: int
 ) -> None:
     """out = a · scale · (M x) + b · y + c · out on the rows low:high, where mix is (a, b, c)."""
-    starts, stops, columns, values, scale = rows
+    indptr, columns, values, scale = rows
     a, b, c = mix[0], mix[1], mix[2]
     for i in range(np.uint64(low), np.uint64(high)):
-        sums: Any = _row_sum(columns, values, starts[i], stops[i], x, lanes)  # type: ignore[call-arg]
+        start, stop = indptr[i], indptr[i + np.uint64(1)]
+        sums: Any = _row_sum(columns, values, start, stop, x, lanes)  # type: ignore[call-arg]
         factor = out.dtype.type(a * scale[i])
         if b == 0 and c == 0:
             for k in range(len(lanes)):
@@ -141,30 +142,29 @@ def select_rows(matrix: Any, rows: Any, renumber: Any, out: Any, low: int, high:
 @kernel
 def column_lengths(rows: Any, lengths: Any, low: int, high: int) -> None:
     """Count the entries that the rows low:high have in each column."""
-    starts, stops, columns, _, _ = rows
+    indptr, columns, _, _ = rows
     for i in range(low, high):
-        for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
             lengths[columns[k]] += 1
 
 
 @kernel
 def transpose(rows: Any, cursor: Any, out: Any, low: int, high: int) -> None:
     """Write the entries of the rows low:high where each column's cursor stands, and advance it."""
-    starts, stops, columns, values, _ = rows
+    indptr, columns, values, _ = rows
     new_columns, new_values = out
     for i in range(low, high):
-        for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
             at = np.uint64(cursor[columns[k]])
             cursor[columns[k]] += 1
             new_columns[at], new_values[at] = i, values[k]
 
 
 @kernel
-def lump(rows: Any, groups: Any, factors: Any, out: Any, low: int, high: int) -> None:
-    """Add the rows low:high of diag(left) M diag(right) to `out`, by the groups of both sides."""
-    starts, stops, columns, values, _ = rows
-    left, right = factors
-    for i in range(low, high):
-        sums, factor = out[groups[i]], left[i]
-        for k in range(np.uint64(starts[i]), np.uint64(stops[i])):
-            sums[groups[columns[k]]] += factor * values[k] * right[columns[k]]
+def lump(rows: Any, groups: Any, weights: Any, out: Any) -> None:
+    """Add the entries of M diag(weights) to `out`, by the groups of their rows and columns."""
+    indptr, columns, values, _ = rows
+    for i in range(len(groups)):
+        sums = out[groups[i]]
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            sums[groups[columns[k]]] += values[k] * weights[columns[k]]

@@ -11,7 +11,12 @@ from .products import aligned
 
 Step = Callable[[Array, Array, Any, Array], Array]  # the signature of Product.into
 
-STRETCH = 4096  # rows that fit the cache. Sums go by stretches, whatever the number of threads.
+_STRETCH = 4096  # rows
+
+
+def stretches(size: int) -> list[slice]:
+    """Rows that fit the cache. Sums go by these, whatever the number of threads."""
+    return [slice(*span) for span in spans(size, _STRETCH)]
 
 
 def panels(block: Array, kind: Any) -> list[Array]:
@@ -38,19 +43,19 @@ def applied(step: Step, block: Array, kind: Any) -> Array:
 def inner(a: Array, b: Array) -> Array:
     """aᵀ b in double precision."""
 
-    def part(span: tuple[int, int]) -> Array:
-        rows = a[slice(*span)].astype(float, copy=False)
-        return rows.T @ (rows if b is a else b[slice(*span)].astype(float, copy=False))
+    def part(s: slice) -> Array:
+        rows = a[s].astype(float, copy=False)
+        return rows.T @ (rows if b is a else b[s].astype(float, copy=False))
 
-    return np.asarray(sum(in_threads(part, spans(len(a), STRETCH))))
+    return np.asarray(sum(in_threads(part, stretches(len(a)))))
 
 
 def times(tall: Array, small: Array) -> Array:
     """tall · small, computed in the precision of `small` and kept in that of `tall`."""
     result = aligned(len(tall), small.shape[1], tall.dtype)
 
-    def part(span: tuple[int, int]) -> None:
-        result[slice(*span)] = tall[slice(*span)] @ small
+    def part(s: slice) -> None:
+        result[s] = tall[s] @ small
 
-    in_threads(part, spans(len(tall), STRETCH))
+    in_threads(part, stretches(len(tall)))
     return result

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from .._frozen import Array
-from .._machine import in_threads, spans
-from .blocks import STRETCH, Step, inner, times
+from .._machine import in_threads
+from .blocks import Step, inner, stretches, times
 from .products import aligned
 
 WIDTH = 16  # vectors in a block, and so the most copies of one eigenvalue that are found
@@ -59,10 +59,6 @@ def ritz_vectors(
     return times(basis[:done].T, np.ascontiguousarray(turn, np.float32))
 
 
-def _stretches(size: int) -> list[slice]:
-    return [slice(*span) for span in spans(size, STRETCH)]
-
-
 def _divide(image: Array, triangle: Array, block: Array, rows: Array) -> None:
     """Write image · triangle⁻¹ to `block` (n, w), and its transpose to `rows` (w, n)."""
     inverse = np.linalg.inv(triangle).astype(np.float32)
@@ -70,7 +66,7 @@ def _divide(image: Array, triangle: Array, block: Array, rows: Array) -> None:
     def part(s: slice) -> None:
         rows[:, s] = np.matmul(image[s], inverse, out=block[s]).T
 
-    in_threads(part, _stretches(len(image)))
+    in_threads(part, stretches(len(image)))
 
 
 def _remove(rows: Array, block: Array) -> tuple[Array, Array]:
@@ -78,12 +74,12 @@ def _remove(rows: Array, block: Array) -> tuple[Array, Array]:
 
     Returns those parts (m, w), and the inner products (w, w) of what is left.
     """
-    stretches = _stretches(len(block))
-    parts = np.sum(in_threads(lambda s: rows[:, s] @ block[s], stretches), axis=0, dtype=float)
+    pieces = stretches(len(block))
+    parts = np.sum(in_threads(lambda s: rows[:, s] @ block[s], pieces), axis=0, dtype=float)
     single = parts.astype(np.float32)
 
     def left(s: slice) -> Array:
         block[s] -= rows[:, s].T @ single
         return block[s].T @ block[s]
 
-    return parts, np.sum(in_threads(left, stretches), axis=0, dtype=float)
+    return parts, np.sum(in_threads(left, pieces), axis=0, dtype=float)

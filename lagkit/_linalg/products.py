@@ -48,8 +48,7 @@ class Product:
     counts, keeps them as small integers: that is exact, and a third the size of SciPy's form.
     """
 
-    starts: Array
-    stops: Array
+    indptr: Array
     columns: Array
     values: Array
     shape: tuple[int, int]
@@ -65,7 +64,7 @@ class Product:
         shared = kind.itemsize == matrix.indices.itemsize
         columns = _writable(matrix.indices).view(kind) if shared else matrix.indices.astype(kind)
         values = np.array(matrix.data, np.uint16 if small else float)
-        return cls(indptr[:-1], indptr[1:], columns, values, matrix.shape)
+        return cls(indptr, columns, values, matrix.shape)
 
     def scaled(self, left: Array | None = None, right: Array | None = None) -> "Product":
         """The same M between other diagonals."""
@@ -74,16 +73,16 @@ class Product:
     @property
     def entries(self) -> int:
         """How many entries are stored."""
-        return int((self.stops - self.starts).sum())
+        return len(self.columns)
 
     @cached_property
     def _rows(self) -> tuple[Array, ...]:
         scale = np.ones(self.shape[0]) if self.left is None else np.array(self.left, float)
-        return self.starts, self.stops, self.columns, self.values, scale
+        return self.indptr, self.columns, self.values, scale
 
     @cached_property
     def _spans(self) -> list[tuple[int, int]]:
-        return balanced_spans(np.concatenate([[0], np.cumsum(self.stops - self.starts + 4)]))
+        return balanced_spans(self.indptr + 4 * np.arange(len(self.indptr)))
 
     def into(self, out: Array, x: Array, mix: Any = (1, 0, 0), y: Array | None = None) -> Array:
         """out = a · (self x) + b · y + c · out, with `mix` (a, b, c), on blocks of one type."""
@@ -121,25 +120,21 @@ class Product:
             np.empty(indptr[-1], self.values.dtype),
         )
         in_threads(lambda job: kernels.transpose(self._rows, cursors[job[0]], out, *job[1]), jobs)
-        return Product(indptr[:-1], indptr[1:], *out, self.shape[::-1], self.right, self.left)
+        return Product(indptr, *out, self.shape[::-1], self.right, self.left)
 
-    def lumped(self, groups: Array) -> Array:
-        """The dense sums of the entries between `groups` (n,), where both diagonals are set."""
+    def lumped(self, groups: Array, weights: Array) -> Array:
+        """The entries of M · diag(weights), summed between `groups` (n,) into a dense matrix."""
         out = np.zeros((int(groups.max()) + 1,) * 2)
-        factors = np.array(self.left), np.array(self.right)
-        kernels.lump(self._rows, groups.astype(np.uint32), factors, out, 0, self.shape[0])
+        kernels.lump(self._rows, groups.astype(np.uint32), weights, out)
         return out
 
     def to_scipy(self) -> sp.csr_array:
         """The same matrix, in double precision."""
-        lengths = self.stops - self.starts
-        indptr = np.concatenate([[0], np.cumsum(lengths)])
-        at = np.arange(indptr[-1]) + np.repeat(self.starts - indptr[:-1], lengths)
-        columns = self.columns[at].astype(np.int64)
-        values = self.values[at] * np.repeat(self._rows[4], lengths)
+        columns = self.columns.astype(np.int64)
+        values = self.values * np.repeat(self._rows[-1], np.diff(self.indptr))
         if self.right is not None:
             values *= self.right[columns]
-        return sp.csr_array((values, columns, indptr), shape=self.shape)
+        return sp.csr_array((values, columns, self.indptr.copy()), shape=self.shape)
 
 
 def submatrix(matrix: sp.csr_array, rows: Array, columns: Array) -> tuple[sp.csr_array, Array]:

@@ -73,7 +73,8 @@ def _coarse_inverse(scaled: Product, guess: Array, groups: Array) -> Map:
     Iteration is slow to even out far parts of the vessel, which is what the groups resolve.
     """
     weights = np.bincount(groups, guess)
-    moves = scaled.scaled(np.ones(len(guess)), scaled.right).lumped(groups) / weights[:, None]
+    assert scaled.right is not None
+    moves = scaled.lumped(groups, scaled.right) / weights[:, None]  # guess cancels its left side
     with serial_blas():
         factors = scipy.linalg.lu_factor(np.eye(len(weights)) - moves + weights)
 

@@ -50,8 +50,12 @@ class Streamed(Origin):
 def read(source: Any, settings: Settings) -> Tracks | TrackStream:
     """The tracks in the window; left in their files, if they are many or the settings say so."""
     stream = settings.stream
-    whole = "Finding stuck tracks" * bool(settings.drop_stuck)
-    if whole := "The method for sparse data" if settings.method == "network" else whole:
+    whole = None  # what needs the whole record
+    if settings.method == "network":
+        whole = "The method for sparse data"
+    elif settings.drop_stuck:
+        whole = "Finding stuck tracks"
+    if whole:
         if stream:
             raise LagkitError(
                 f"{whole} uses every frame, so it cannot stream. Leave out stream= (--stream), "
