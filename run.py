@@ -18,8 +18,8 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 # Each command's extras, and what Python then runs.
 COMMANDS = {
-    "demo": ("", ["-m", "lagkit", "report", "-o", "lagkit-demo"]),
-    "lab": ("", ["-m", "lagkit", "lab"]),
+    "demo": ("[cfd]", ["-m", "lagkit", "report", "-o", "lagkit-demo"]),
+    "lab": ("[cfd]", ["-m", "lagkit", "lab"]),
     "test": (
         "[test]",
         ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"],
@@ -31,7 +31,8 @@ def install(extras):
     """Install, unless this pyproject.toml is installed here already with these extras or more."""
     stamp = VENV / "lagkit-installed"
     project = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    if PYTHON.exists() and stamp.exists() and stamp.read_text().startswith(project + extras):
+    enough = (project + extras, project + "[test]")  # the tests need every extra
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() in enough:
         return
     print(f"Installing lagkit{extras} into {VENV}. This takes a few minutes, once.", flush=True)
     if not PYTHON.exists() or subprocess.call([PYTHON, "-c", "import pip"]):

@@ -14,9 +14,9 @@ from scipy import ndimage
 from scipy.interpolate import RegularGridInterpolator
 
 import lagkit as lk
-from lagkit.fields._advect import seeds
-from lagkit.fields._fluxes import Cells
-from lagkit.fields._stepper import _AT_WALLS
+from lagkit.fields._advection.advect import seeds
+from lagkit.fields._advection.fluxes import Cells
+from lagkit.fields._advection.stepper import _AT_WALLS
 
 
 def with_scipy(field: lk.Field, points: np.ndarray, dt: float, steps: int) -> np.ndarray:

@@ -18,7 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import lagkit as lk
-from lagkit._machine import in_threads, threads
+from lagkit._core.machine import in_threads, threads
 
 BOX, LAG = (4, 3.8, 4), "1 rot"
 

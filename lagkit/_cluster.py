@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ._workers import using
+from ._core.workers import using
 from .errors import LagkitError
-from .io._extras import extra
+from .io._files.extras import extra
 
 TIMEOUT = 5.0  # seconds
 

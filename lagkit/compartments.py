@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._display import Summary, counted, to_frame
-from ._frozen import Array, Result, read_only
+from ._core.display import Summary, counted, to_frame
+from ._core.frozen import Array, Result, read_only
 from .errors import LagkitError, fraction, one_of, warn
 from .grid import positions_in
 from .sparse_basis import rotate_sparse

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._display import Summary
-from ._frozen import Array, Result
-from ._kernels.counting import count_rows, group_by_cell, tally
-from ._linalg.products import balanced_spans, sorted_csr
-from ._machine import in_threads, memory, progress, require_memory, spans, threads
-from ._workers import slots, spread, using
+from ._core.display import Summary
+from ._core.frozen import Array, Result
+from ._core.machine import in_threads, memory, progress, require_memory, spans, threads
+from ._core.workers import slots, spread, using
+from ._numerics.kernels.counting import count_rows, group_by_cell, tally
+from ._numerics.products import balanced_spans, sorted_csr
 from .errors import LagkitError, one_of, positive, whole
 from .grid import BoxGrid, Partition
 from .regions import Region, as_region

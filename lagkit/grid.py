@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ._display import Summarised, Summary
-from ._frozen import Array
-from ._machine import require_memory
+from ._core.display import Summarised, Summary
+from ._core.frozen import Array
+from ._core.machine import require_memory
 from .errors import LagkitError, positive, whole
 from .tracks import PairSource
 from .units import Units
@@ -177,7 +177,7 @@ class BoxGrid(Summarised):
 
     def locate(self, points: Any) -> Array:
         """The box of each of `points` (..., d), or -1 outside the grid."""
-        from ._kernels.counting import locate_boxes
+        from ._numerics.kernels.counting import locate_boxes
 
         points = np.asarray(points)
         if points.shape[-1:] != (self.dim,):

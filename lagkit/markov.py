@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._display import Summary, to_frame
-from ._frozen import Array, Result
+from ._core.display import Summary, to_frame
+from ._core.frozen import Array, Result
 from .compartments import BACKGROUND, Compartments
 from .errors import one_of, positive
 from .spectrum import timescales

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ._display import Summary, percent, to_frame
-from ._frozen import Array, Result
-from ._kernels.dense import count_within
-from ._linalg.products import aligned, padded_width
-from ._machine import progress, require_memory, spans
+from ._core.display import Summary, percent, to_frame
+from ._core.frozen import Array, Result
+from ._core.machine import progress, require_memory, spans
+from ._numerics.kernels.dense import count_within
+from ._numerics.products import aligned, padded_width
 from .errors import LagkitError, fraction, positive, whole
 from .regions import Region, as_region
 from .transfer import Operator, OperatorFamily

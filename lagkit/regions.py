@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._frozen import Array, read_only
+from ._core.frozen import Array, read_only
 from .errors import LagkitError, positive
 from .units import Quantity, Units
 from .vessel import AXES, axis_index

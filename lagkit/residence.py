@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from ._display import Summary, to_frame
-from ._frozen import Array, Result
-from ._linalg.products import Product, submatrix
-from ._linalg.systems import solve_transient
+from ._core.display import Summary, to_frame
+from ._core.frozen import Array, Result
+from ._numerics.products import Product, submatrix
+from ._numerics.systems import solve_transient
 from .compartments import Compartments
 from .errors import LagkitError
 from .transfer import Operator

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ._display import Summarised, Summary
-from ._frozen import Array
+from ._core.display import Summarised, Summary
+from ._core.frozen import Array
 from .counts import Counts, Diffusion, count_pairs, resolve_diffusion, stride_of
 from .errors import LagkitError, positive
 from .grid import Partition
-from .io._stream import TrackStream, keys_of
+from .io._streaming.stream import TrackStream, keys_of
 from .tracks import Clock, Tracks
 from .tracks._frames import clock_of_frames, frames_at, intervals_in
 from .tracks._pairs import pair_up

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ._frozen import Array
-from ._kernels.dense import shrunk_overlap
-from ._machine import serial_blas
+from ._core.frozen import Array
+from ._core.machine import serial_blas
+from ._numerics.kernels.dense import shrunk_overlap
 from .errors import LagkitError, warn
 
 MOST_ROUNDS = 5000

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ._display import Summary, counted, to_frame
-from ._frozen import Array, Result
-from ._linalg.eigen import largest_modulus, largest_symmetric
-from ._linalg.products import aligned
+from ._core.display import Summary, counted, to_frame
+from ._core.frozen import Array, Result
+from ._numerics.eigen import largest_modulus, largest_symmetric
+from ._numerics.products import aligned
 from .errors import LagkitError, whole
 from .transfer import Operator
 

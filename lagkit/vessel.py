@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._frozen import Array
+from ._core.frozen import Array
 from .errors import LagkitError
 from .units import Units
 

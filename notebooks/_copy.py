@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .._files import PathLike, write_text
+from .._core.files import PathLike, write_text
 
 FOLDER = Path(__file__).parent
 QUICK_START = "0_quick_start.ipynb"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._display import counted, percent
-from .._machine import progress
+from .._core.display import counted, percent
+from .._core.machine import progress
 from ..analysis import Analysis
 from ..analysis._choose import FEWEST_PAIRS_A_BOX
 from ..analysis._streaming import starts_in

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._display import Summarised, Summary, percent
-from .._frozen import Array
+from .._core.display import Summarised, Summary, percent
+from .._core.frozen import Array
 from ..analysis import Analysis
 from ..analysis._words import settings_table
 from ..errors import one_of

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lagkit._files import atomic
+from lagkit._core.files import atomic
 
 RPM = 252
 ROTATIONS = slice(80, 91)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import lagkit as lk
-from lagkit._files import atomic
+from lagkit._core.files import atomic
 
 RESOLUTION = 0.5  # mm/s: under a hundredth of the typical speed
 

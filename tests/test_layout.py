@@ -13,7 +13,7 @@ import lagkit as lk
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    "_version errors units _kernels _display _frozen _files _machine _workers _linalg",
+    "_version _core errors units _numerics",
     "vessel tracks grid regions",
     "io fields flows datasets",
     "counts",
@@ -28,7 +28,7 @@ LAYERS = [
     "analysis",
     "store export comparison",
     "widgets",
-    "notebooks",
+    "notebooks _report",
     "app __main__",
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}

@@ -6,9 +6,9 @@ from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike, write_text
+from .._core.files import PathLike, write_text
 from ..errors import LagkitError, one_of, positive
-from ._filing import Printer, file_away, save_drawn
+from ._backends.filing import Printer, file_away, save_drawn
 from ._geometry import as_shapes
 from .layers import Chart, Panel, Scene
 
@@ -66,7 +66,7 @@ class Figure:
 
     def static(self) -> Any:
         """A matplotlib Figure, for print."""
-        from ._print import draw
+        from ._backends.print import draw
 
         return draw(self)
 
@@ -75,13 +75,13 @@ class Figure:
 
         The frames of an animation are the plot's `time` 0, 1, ...
         """
-        from ._notebook import native
+        from ._backends.notebook import native
 
         return native(self)
 
     def html(self) -> str:
         """A fragment for an offline page, which must hold `page_assets()` once."""
-        from ._page import fragment
+        from ._backends.page import fragment
 
         return fragment(self)
 
@@ -90,7 +90,7 @@ class Figure:
         target = Path(path).expanduser()
         kind = one_of(target.suffix[1:].lower(), "file's ending", (*PRINT_FORMATS, "html"))
         if kind == "html":
-            from ._page import page
+            from ._backends.page import page
 
             write_text(target, page(self))
         else:
@@ -114,7 +114,7 @@ class Figure:
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         folder = _offline.get("folder", os.environ.get(_OFFLINE))
         if not _offline and not folder:
-            from ._notebook import bundle
+            from ._backends.notebook import bundle
 
             return bundle(self)
         if folder:

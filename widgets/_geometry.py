@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._files import PathLike
-from .._frozen import Array
+from .._core.files import PathLike
+from .._core.frozen import Array
 from ..errors import LagkitError, fraction, positive, whole
 from ..units import Quantity, Units
 from ..vessel import Vessel

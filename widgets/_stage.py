@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..units import Units
 from ..vessel import AXES, Vessel
 from ._colours import MUTED, RULE, round_values

@@ -8,7 +8,7 @@ a colour takes the next of the palette. All text is plain text.
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..units import Units
 from ..vessel import Vessel
 from ._colours import PALETTE, Scale, nth, to_hex, to_rgb

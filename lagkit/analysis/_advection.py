@@ -5,12 +5,12 @@ from typing import Any
 
 from ..errors import LagkitError
 from ..fields import Field
-from ..fields._advect import Advected, traced
-from ..fields._assemble import Choices
-from ..fields._read import field_from, holds_field
+from ..fields._advection.advect import Advected, traced
+from ..fields._reading.assemble import Choices
+from ..fields._reading.read import field_from, holds_field
 from ..io import TrackStream
-from ..io._columns import checked_columns
-from ..io._model import WARNING
+from ..io._reading.rows import WARNING
+from ..io._tables.columns import checked_columns
 from ..tracks import Tracks
 from ._settings import AUTO, Settings
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._display import counted
+from .._core.display import counted
 from ..errors import LagkitError, positive
 from ..grid import BoxGrid
 from ..reactors._throughflow import flows_through

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import percent
-from .._frozen import Array
+from .._core.display import percent
+from .._core.frozen import Array
 from ..errors import LagkitError, positive
 from ..grid import BoxGrid
 from ..regions import Region, Sphere

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum, noise_floor
 from ..transfer import Operator
 

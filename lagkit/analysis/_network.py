@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import counted, percent
-from .._frozen import Array, read_only
+from .._core.display import counted, percent
+from .._core.frozen import Array, read_only
 from ..checks import tracked_relaxation
 from ..errors import LagkitError, positive
 from ..sparse import AdaptedCells, TrackGraph

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._workers import using
+from .._core.workers import using
 from ..compartments import Compartments, find_sets
 from ..counts import require_frames
 from ..io import TrackStream

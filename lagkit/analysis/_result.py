@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._display import Summary, to_frame
-from .._frozen import Result
+from .._core.display import Summary, to_frame
+from .._core.frozen import Result
 from ..checks import Check, Intervals, Relaxation
 from ..compartments import Compartments, find_sets
 from ..errors import LagkitError, one_of

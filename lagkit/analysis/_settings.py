@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files import PathLike, write_text
+from .._core.files import PathLike, write_text
 from ..counts import Diffusion, stride_of
 from ..errors import LagkitError, fraction, one_of, positive, whole
 from ..regions import Mask, Region, as_region, number_or_text, spell_region

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._display import percent
+from .._core.display import percent
 from ..counts import Diffusion, count_transitions, resolve_diffusion
 from ..errors import ConvergenceError, LagkitError
 from ..grid import BoxGrid, Partition

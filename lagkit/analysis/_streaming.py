@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, counted, percent
-from .._frozen import Array
+from .._core.display import Summary, counted, percent
+from .._core.frozen import Array
 from ..counts import require_frames, stride_of
 from ..errors import LagkitError, positive
 from ..io import describe
-from ..io._assemble import Origin
-from ..io._open import opened
-from ..io._plausible import checked, without_stuck
-from ..io._stream import TrackStream
-from ..io._thinning import thinned
+from ..io._reading.assemble import Origin
+from ..io._reading.plausible import checked, without_stuck
+from ..io._streaming.open import opened
+from ..io._streaming.stream import TrackStream
+from ..io._streaming.thinning import thinned
 from ..tracks import Clock, Pairs, PairSource, Tracks
 from ..units import Units, figures
 from ..vessel import AXES, Vessel

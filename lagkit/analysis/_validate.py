@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from .. import checks
-from .._display import counted
-from .._machine import progress
+from .._core.display import counted
+from .._core.machine import progress
 from ..checks._error_bars import intervals_of
 from ..checks._paths import Paths
 from ..checks._timescales import judged

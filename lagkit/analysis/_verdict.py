@@ -2,7 +2,7 @@
 
 import math
 
-from .._display import percent
+from .._core.display import percent
 from ._result import Analysis
 
 _WIDE = 0.25  # an interval wider than this share of its value makes a rough figure

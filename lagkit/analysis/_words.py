@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .._display import Summary, counted, percent
+from .._core.display import Summary, counted, percent
 from ..counts import describe_diffusion
 from ..markov import VOLUMES
 from ._result import Analysis

@@ -19,7 +19,7 @@ browser = click.option("--browser/--no-browser", default=True, help="Open a brow
 @all_options
 def report(path: tuple[str, ...], output: str, geometry: str | None, **options: Any) -> None:
     """Write DIR/report.html, which works offline. Without PATH, for the embedded tank."""
-    from .._display import Summary
+    from .._core.display import Summary
     from ..notebooks import write_report
 
     written = write_report(
@@ -43,7 +43,7 @@ def report(path: tuple[str, ...], output: str, geometry: str | None, **options: 
 @browser
 def lab(folder: str, port: int | None, browser: bool) -> None:
     """Open the notebooks in JupyterLab. They are copied to DIR, but never over one there."""
-    from .._display import counted
+    from .._core.display import counted
     from ..notebooks import copy_notebooks
     from ._lab import open_lab
 

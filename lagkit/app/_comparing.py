@@ -37,7 +37,7 @@ def compare(
     from .cli import echo_json
 
     if output is not None:
-        from ..notebooks._comparison import refuse_foreign, write_comparison
+        from .._report.comparison import refuse_foreign, write_comparison
 
         refuse_foreign(output)  # now, not after the work
     settings = settings_from(options)

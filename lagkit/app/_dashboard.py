@@ -15,7 +15,7 @@ from ..analysis import Settings
 from ..errors import LagkitError
 from ..notebooks import Study, write_report
 from ..widgets._geometry import as_shapes
-from ..widgets._session import Dye, Session
+from ..widgets._live.session import Dye, Session
 from ._form import Form
 from ._views import VIEWS, framed
 

@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 
 from ..analysis import Settings
-from ..widgets._chooser import _ALWAYS_SHOWN, _FIELDS, _MOST_LISTED
+from ..widgets._live.chooser import _ALWAYS_SHOWN, _FIELDS, _MOST_LISTED
 
 _WIDE = {"sizing_mode": "stretch_width", "margin": (4, 0)}
 

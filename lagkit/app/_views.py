@@ -6,10 +6,10 @@ from functools import cache
 from typing import Any
 
 from .. import widgets
+from .._report.findings import findings_html, render
 from ..analysis import Analysis
 from ..feeding import mixing_map
 from ..notebooks import note, table
-from ..notebooks._findings import findings_html, render
 
 _NO_SETS = "There are no compartments. Under Compartments, you can ask for some."
 

@@ -39,7 +39,7 @@ def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **optio
     from ..analysis._pipeline import open_source
     from ..analysis._streaming import summary
     from ..io import TrackStream, describe
-    from ..io._thinning import surveyed
+    from ..io._streaming.thinning import surveyed
 
     settings = settings_from(options)
     if (field := field_in(list(path), settings)) is not None:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .._display import Summary
-from .._frozen import Array, Result
+from .._core.display import Summary
+from .._core.frozen import Array, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from .._display import percent
-from .._frozen import Array
+from .._core.display import percent
+from .._core.frozen import Array
 from ..grid import BoxGrid
 from ..tracks import Tracks
 from ..transfer import Operator

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import percent
-from .._frozen import Array
+from .._core.display import percent
+from .._core.frozen import Array
 from ..compartments import Compartments
 from ..errors import positive
 from ..mixing import feed_amounts

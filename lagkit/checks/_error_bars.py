@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import Summary
-from .._frozen import Array, Result
-from .._linalg.products import submatrix
-from .._machine import progress, spans
-from .._workers import spread, using
+from .._core.display import Summary
+from .._core.frozen import Array, Result
+from .._core.machine import progress, spans
+from .._core.workers import spread, using
+from .._numerics.products import submatrix
 from ..counts import count_pairs
 from ..markov import MarkovModel, markov_model
 from ..mixing import Mixing, mixed_shares

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._frozen import Array
-from .._linalg.eigen import largest_modulus
+from .._core.frozen import Array
+from .._numerics.eigen import largest_modulus
 from ..errors import LagkitError
 from ..spectrum import SlowModes, slow_modes
 from ..tracks import Tracks

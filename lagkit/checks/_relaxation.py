@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._display import Summary, percent
-from .._frozen import Array, Result
+from .._core.display import Summary, percent
+from .._core.frozen import Array, Result
 from ..spectrum import noise_floor
 from ..tracks import Tracks
 from ..transfer import Operator

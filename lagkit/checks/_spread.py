@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import fdtri, stdtrit
 
-from .._frozen import Array
+from .._core.frozen import Array
 
 
 class Scatter(NamedTuple):

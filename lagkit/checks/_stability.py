@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
-from .._display import percent
-from .._frozen import Array
-from .._machine import release_memory
+from .._core.display import percent
+from .._core.frozen import Array
+from .._core.machine import release_memory
 from ..compartments import Compartments, find_sets
 from ..counts import Diffusion, count_transitions
 from ..errors import LagkitError

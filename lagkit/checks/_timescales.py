@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import percent
-from .._frozen import Array
-from .._machine import serial_blas
+from .._core.display import percent
+from .._core.frozen import Array
+from .._core.machine import serial_blas
 from ..errors import ConvergenceError, positive
 from ..spectrum import noise_floor, slow_modes, timescales
 from ..tracks import Tracks

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._display import Summary, counted, to_frame
-from .._files import PathLike, atomic, write_text
-from .._frozen import Result
+from .._core.display import Summary, counted, to_frame
+from .._core.files import PathLike, atomic, write_text
+from .._core.frozen import Result
+from .._core.workers import spread, using
 from .._version import __version__
-from .._workers import spread, using
 from ..analysis import Settings, analyze
 from ..analysis._json import plain
 from ..errors import LagkitError, LagkitWarning

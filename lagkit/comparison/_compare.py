@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._display import percent
+from .._core.display import percent
 from ..analysis import Analysis, Settings, analyze
 from ..errors import LagkitError, one_of
-from ..io._container import HEADER, open_file
+from ..io._native.container import HEADER, open_file
 from ..store import load
 from ..tracks import Tracks
 from . import _measures

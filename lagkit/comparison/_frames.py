@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..compartments import Compartments
 from ..errors import LagkitError
 from ..transfer import Operator

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..analysis import Analysis
 from ..checks._error_bars import intervals_of
 from ..checks._paths import Paths

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import Summary, percent, to_frame
-from .._frozen import Array, Result
-from .._linalg.products import submatrix
+from .._core.display import Summary, percent, to_frame
+from .._core.frozen import Array, Result
+from .._numerics.products import submatrix
 from ..analysis import Analysis
 from ..errors import LagkitError
 from ..grid import positions_in

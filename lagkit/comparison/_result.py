@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, counted, percent, to_frame
-from .._frozen import Array, Result
+from .._core.display import Summary, counted, percent, to_frame
+from .._core.frozen import Array, Result
 from .._version import __version__
 from ..analysis import Analysis
 from ..analysis._json import plain

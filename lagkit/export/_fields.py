@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..analysis import Analysis
 from ..grid import BoxGrid, positions_in
 

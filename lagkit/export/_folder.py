@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from .._files import PathLike, atomic, refuse_inputs
+from .._core.files import PathLike, atomic, refuse_inputs
 from ..analysis import Analysis, Settings
 from ..errors import LagkitError, warn
 from ..grid import BoxGrid

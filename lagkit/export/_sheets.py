@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Columns
+from .._core.display import Columns
 from ._fields import printable
 
 _WIDEST = 90  # characters; longer text wraps

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Columns
-from .._frozen import Array
+from .._core.display import Columns
+from .._core.frozen import Array
 from ..analysis import Analysis
 from ..vessel import AXES
 from ._fields import Field

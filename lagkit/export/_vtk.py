@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..analysis import Analysis
 from ..grid import BoxGrid
 from ._fields import Field, printable

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._display import Summary, counted, percent, to_frame
-from .._frozen import Array, Result
-from .._machine import progress, serial_blas
+from .._core.display import Summary, counted, percent, to_frame
+from .._core.frozen import Array, Result
+from .._core.machine import progress, serial_blas
 from ..errors import LagkitError, fraction, positive
 from ..transfer import Operator
 from ._reduced import stepped

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, counted, percent, to_frame
-from .._frozen import Array, Result, read_only
+from .._core.display import Summary, counted, percent, to_frame
+from .._core.frozen import Array, Result, read_only
 from ..errors import LagkitError, positive, warn
 from ..regions import Mask, Sphere
 from ..transfer import Operator

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError
 from ..transfer import Operator
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, percent, to_frame
-from .._frozen import Array, Result
-from .._machine import progress, serial_blas
+from .._core.display import Summary, percent, to_frame
+from .._core.frozen import Array, Result
+from .._core.machine import progress, serial_blas
 from ..errors import positive
 from ..mixing import feed_amounts, stepping
 from ..transfer import Operator

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._frozen import Array
-from .._kernels.feeding import STRETCH, judge_feeds
-from .._linalg.blocks import joined, panels
-from .._linalg.products import Product
-from .._machine import in_threads, progress, spans
+from .._core.frozen import Array
+from .._core.machine import in_threads, progress, spans
+from .._numerics.blocks import joined, panels
+from .._numerics.kernels.feeding import STRETCH, judge_feeds
+from .._numerics.products import Product
 from ..transfer import Operator
 
 _WIDTH = 64  # patterns, the even state among them

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from .._frozen import Array
-from .._linalg.products import Product
-from .._machine import progress, require_memory, serial_blas, spans
+from .._core.frozen import Array
+from .._core.machine import progress, require_memory, serial_blas, spans
+from .._numerics.products import Product
 from ..mixing import mixing_curves
 from ..transfer import Operator
 from ._reduced import Bracket, Criterion, reduced_steps, sampled_steps

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._display import Summary, counted, percent
-from .._frozen import Array, Result, read_only
+from .._core.display import Summary, counted, percent
+from .._core.frozen import Array, Result, read_only
 from ..errors import LagkitError
-from ..io._model import WARNING
+from ..io._reading.rows import WARNING
 from ..tracks import Source
 from ..units import Units, figures
 from ..vessel import AXES
@@ -84,7 +84,7 @@ class Field(Result):
         scalars : further arrays [x, y, z] by name.
         periodic, boundary, holes : see `read_field`.
         """
-        from ._assemble import Choices, Sample, Series, assemble
+        from ._reading.assemble import Choices, Sample, Series, assemble
 
         lines, values = [np.asarray(axis, float) for axis in axes], np.asarray(velocity)
         clock = np.zeros(1) if times is None else np.asarray(times, float)

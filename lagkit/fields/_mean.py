@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._display import percent
-from .._frozen import Array
+from .._core.display import percent
+from .._core.frozen import Array
 from ..errors import LagkitError, positive, warn
 from ..grid import BoxGrid
-from ..io._model import WARNING
+from ..io._reading.rows import WARNING
 from ..tracks import Tracks
 from ..units import figures
 from ..vessel import AXES, axis_index
-from ._assemble import Choices, Sample, Series, assemble
 from ._field import Field, warnings_in
+from ._reading.assemble import Choices, Sample, Series, assemble
 
 _SAMPLES_A_CELL = 60
 _MOST_CELLS = {2: 20_000, 3: 200_000}

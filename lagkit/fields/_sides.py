@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError, positive
 from ..units import Units
 from ..vessel import AXES, axis_index

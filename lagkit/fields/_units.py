@@ -4,11 +4,11 @@ import re
 from typing import TYPE_CHECKING
 
 from ..errors import LagkitError
-from ..io._names import unit_named
+from ..io._parsing.column_names import unit_named
 from ..units import Kind, Units, si_factor
 
 if TYPE_CHECKING:
-    from ._assemble import Choices, Sample
+    from ._reading.assemble import Choices, Sample
 
 _RATE = re.compile(
     r"([^\W\d²]+)\s*(?:\^|\*\*)?([2²]?)(?:\s*/\s*(\w+)|[ .*·](\w+?)(?:\^|\*\*)?(?:-1|⁻¹))"

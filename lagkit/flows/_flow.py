@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary
-from .._frozen import Array, Result
-from .._machine import in_threads, require_memory, spans
+from .._core.display import Summary
+from .._core.frozen import Array, Result
+from .._core.machine import in_threads, require_memory, spans
 from ..errors import LagkitError, positive, whole
 from ..fields import Field
 from ..grid import BoxGrid

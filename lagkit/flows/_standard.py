@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError, positive
 from ._flow import Flow
 

@@ -23,13 +23,13 @@ share `_columns.py` (named columns to `Rows`), `_tables.py` (text tables), `_arr
 arrays), `_series.py` (numbered files), `_text.py` (encodings and gzip) and `_limits.py`.
 """
 
-from ._describe import describe as describe
-from ._model import Frames, Options, Rows
-from ._open import open_tracks
-from ._probe import Probe
-from ._read import read_tracks
-from ._registry import formats, register_format
-from ._stream import TrackStream
+from ._reading.describe import describe as describe
+from ._reading.probe import Probe
+from ._reading.read import read_tracks
+from ._reading.registry import formats, register_format
+from ._reading.rows import Frames, Options, Rows
+from ._streaming.open import open_tracks
+from ._streaming.stream import TrackStream
 
 __all__ = [
     "Frames",

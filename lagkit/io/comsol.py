@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ._clouds import pick, without_clocks
-from ._columns import rows_from_columns
-from ._model import Options, Rows
-from ._names import unit_named
-from ._probe import Probe
-from ._spans import Texts
-from ._text import decode
-from ._words import table, whole_if_possible
+from ._files.encodings import decode
+from ._files.sections import Texts
+from ._parsing.column_names import unit_named
+from ._parsing.plain_numbers import table, whole_if_possible
+from ._reading.probe import Probe
+from ._reading.rows import Options, Rows
+from ._tables.clouds import pick, without_clocks
+from ._tables.columns import rows_from_columns
 
 _NUMBER = r"[-+]?[.\d]++(?:[eE][-+]?\d++)?"
 # What follows a name: perhaps the solution's number, then the time and the swept parameters.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import LagkitError
-from ._clouds import pick
-from ._extras import extra
-from ._model import Options, Rows
-from ._names import unit_named
-from ._probe import Probe
+from ._files.extras import extra
+from ._parsing.column_names import unit_named
+from ._reading.probe import Probe
+from ._reading.rows import Options, Rows
+from ._tables.clouds import pick
 
 
 def recognise(file: Probe) -> bool:

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import LagkitError
-from . import _limits
-from ._columns import choose
-from ._model import Frames, Options, Rows
-from ._probe import Probe
-from ._series import listed
-from ._tables import layout_in, series, text_rows
+from ._files import limits as _limits
+from ._files.numbered import listed
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.columns import choose
+from ._tables.files import layout_in, series, text_rows
 
 _OLD = b"\xd0\xcf\x11\xe0"
 _ROWS = 2**20  # in a sheet, at most

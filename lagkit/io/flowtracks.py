@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ._assemble import joined
-from ._clouds import cloud_rows, with_defaults
-from ._limits import must_fit
-from ._model import Options, Rows
-from ._probe import Probe
+from ._files.limits import must_fit
+from ._reading.assemble import joined
+from ._reading.probe import Probe
+from ._reading.rows import Options, Rows
+from ._tables.clouds import cloud_rows, with_defaults
 
 
 def recognise(file: Probe) -> bool:

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .._display import counted
+from .._core.display import counted
 from ..errors import LagkitError
-from ._assemble import joined
-from ._clouds import names_a_clock, with_defaults
-from ._columns import rows_from_columns
-from ._find import reading
-from ._model import Options, Rows
-from ._names import squeezed
-from ._probe import Probe
-from ._spans import Texts
-from ._text import decode
-from ._words import table, whole_if_possible
+from ._files.encodings import decode
+from ._files.sections import Texts
+from ._parsing.column_names import squeezed
+from ._parsing.plain_numbers import table, whole_if_possible
+from ._reading.assemble import joined
+from ._reading.find import reading
+from ._reading.probe import Probe
+from ._reading.rows import Options, Rows
+from ._tables.clouds import names_a_clock, with_defaults
+from ._tables.columns import rows_from_columns
 
 _COLUMN = re.compile(r"[ \t]*+(\d{1,4})[ \t]++(?:\d++[ \t]++)?([A-Za-z].{0,200})")
 _ROW = re.compile(rb"[ \t]*+[-+.\d][-+.\deE]*+[ \t]++[-+.\d][-+.\deE]*+[ \t]++[-+.\d]")

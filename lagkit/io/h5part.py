@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import LagkitError
-from ._clouds import cloud_rows, names_a_clock, one_series, with_defaults, without_clocks
-from ._find import reading
-from ._limits import must_fit
-from ._model import Frames, Options, Rows
-from ._names import role_of, unit_named
-from ._probe import Probe
-from ._series import file_numbers
+from ._files.limits import must_fit
+from ._files.numbered import file_numbers
+from ._parsing.column_names import role_of, unit_named
+from ._reading.find import reading
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.clouds import cloud_rows, names_a_clock, one_series, with_defaults, without_clocks
 
 _STEP = re.compile(r"[A-Za-z_]+#(\d{1,15})")
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..tracks import Tracks
-from . import _limits
-from ._arrays import Arrays, fields_of, read_arrays
-from ._model import Frames, Options, Rows
-from ._probe import Probe
+from ._files import limits as _limits
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.arrays import Arrays, fields_of, read_arrays
 
 _MOST_MEMBERS = 100_000
 

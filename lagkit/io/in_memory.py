@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ._columns import rows_from_columns
-from ._model import Options, Rows
-from ._names import distinct, is_unit, unit_named
-from ._tables import alone
+from ._parsing.column_names import distinct, is_unit, unit_named
+from ._reading.rows import Options, Rows
+from ._tables.columns import rows_from_columns
+from ._tables.files import alone
 from .netcdf import rows_of
 
 

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError
-from . import _limits
-from ._clouds import names_a_clock, one_series, with_defaults, without_clocks
-from ._columns import rows_from_columns
-from ._find import reading
-from ._model import Frames, Options, Rows
-from ._probe import Probe
-from ._spans import Texts
-from ._words import all_numbers, table, whole_if_possible
+from ._files import limits as _limits
+from ._files.sections import Texts
+from ._parsing.plain_numbers import all_numbers, table, whole_if_possible
+from ._reading.find import reading
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.clouds import names_a_clock, one_series, with_defaults, without_clocks
+from ._tables.columns import rows_from_columns
 
 # Length and time in each of LAMMPS's styles of units.
 _UNITS = {

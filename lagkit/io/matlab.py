@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError
 from ..tracks import Tracks
-from . import _limits
-from ._arrays import Arrays, read_arrays
-from ._mat5 import unpacked
-from ._model import Frames, Options, Rows
-from ._names import role_of
-from ._probe import Probe
-from ._text import read_bytes
+from ._files import limits as _limits
+from ._files.encodings import read_bytes
+from ._parsing.column_names import role_of
+from ._parsing.matlab_structure import unpacked
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.arrays import Arrays, read_arrays
 from .hdf5 import datasets, is_stored_here
 
 

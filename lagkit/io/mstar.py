@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from ._clouds import pick
-from ._model import Frames, Options
-from ._probe import Probe
-from ._vtk_points import indexed_frames, one_index
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options
+from ._tables.clouds import pick
+from ._tables.vtk_points import indexed_frames, one_index
 from .vtk import read_index
 
 PARTICLES = re.compile(r"(Volume|Slice)Particles_?(.*)\.pvd", re.I)

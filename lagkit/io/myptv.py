@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import LagkitError
-from ._cells import number
-from ._model import Frames, Options, Rows
-from ._probe import Probe
-from ._tables import series, text_file
+from ._parsing.spreadsheet_numbers import number
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.files import series, text_file
 
 
 def recognise(file: Probe) -> bool:

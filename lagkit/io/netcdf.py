@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError
-from . import _limits
-from ._assemble import without_padding
-from ._columns import CLOCKS, choose, rows_from_choice
-from ._model import Frames, Options, Rows
-from ._names import role_of, split_unit
-from ._probe import Probe
-from ._series import listed
-from ._stored import Indexed, chained
-from ._tables import alone, series
-from ._text import is_packed, read_bytes
+from ._files import limits as _limits
+from ._files.encodings import is_packed, read_bytes
+from ._files.numbered import listed
+from ._parsing.column_names import role_of, split_unit
+from ._reading.assemble import without_padding
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._streaming.listing import Indexed, chained
+from ._tables.columns import CLOCKS, choose, rows_from_choice
+from ._tables.files import alone, series
 
 _STANDARD = {
     "x": ("longitude", "projection_x_coordinate"),

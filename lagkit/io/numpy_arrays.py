@@ -8,14 +8,14 @@ from typing import IO
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError
 from ..tracks import Tracks
-from . import _limits
-from ._arrays import Arrays, fields_of, read_arrays
-from ._model import Frames, Options, Rows
-from ._probe import Probe
-from ._text import open_bytes
+from ._files import limits as _limits
+from ._files.encodings import open_bytes
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.arrays import Arrays, fields_of, read_arrays
 
 
 def recognise(file: Probe) -> bool:

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import LagkitError
-from ._assemble import joined
-from ._model import Options, Rows
-from ._probe import Probe
-from ._series import listed, natural
-from ._tables import text_file
-from ._text import read_text
+from ._files.encodings import read_text
+from ._files.numbered import listed, natural
+from ._reading.assemble import joined
+from ._reading.probe import Probe
+from ._reading.rows import Options, Rows
+from ._tables.files import text_file
 
 _ONE_LINE = re.compile(r"\d+,\d+(?:,[-+.\deE]+){3},(?:\d+,\d+,[-+.\deE,]*)?\s*")
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .._display import counted
-from .._frozen import Array
+from .._core.display import counted
+from .._core.frozen import Array
 from ..errors import LagkitError
-from ._find import reading
-from ._model import Options, Rows
-from ._probe import Probe
-from ._series import file_numbers, one_family
-from ._text import read_text
-from ._words import as_whole, table
+from ._files.encodings import read_text
+from ._files.numbered import file_numbers, one_family
+from ._parsing.plain_numbers import as_whole, table
+from ._reading.find import reading
+from ._reading.probe import Probe
+from ._reading.rows import Options, Rows
 
 _START = re.compile(r"\s*+\d++[ \t]*+\n[ \t]*+(-?\d++[ \t]++){2}(-?\d++\.\d++[ \t]*+){3}(\n|\Z)")
 

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from . import _limits
-from ._columns import choose, rows_from_columns
-from ._model import Frames, Options, Rows
-from ._names import distinct
-from ._probe import Probe
-from ._stored import chained
-from ._tables import series
-from ._text import is_packed, read_bytes
+from ._files import limits as _limits
+from ._files.encodings import is_packed, read_bytes
+from ._parsing.column_names import distinct
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._streaming.listing import chained
+from ._tables.columns import choose, rows_from_columns
+from ._tables.files import series
 
 
 def recognise(file: Probe) -> bool:
@@ -25,7 +25,7 @@ def read(files: list[Path], options: Options) -> Rows | Frames:
 
 def frames(files: list[Path], options: Options) -> Frames | None:
     """The frames of tables that are stored in order of time."""
-    from ._parquet_frames import frames_in
+    from ._streaming.parquet_frames import frames_in
 
     return chained(files, lambda path: frames_in(path, options))
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._display import counted
+from .._core.display import counted
 from ..errors import LagkitError
-from ._cells import number
-from ._identity import is_erratic
-from ._model import Frames, Options, Rows
-from ._names import split_unit, squeezed
-from ._probe import Probe
-from ._tables import series, text_file
+from ._parsing.column_names import split_unit, squeezed
+from ._parsing.spreadsheet_numbers import number
+from ._reading.identity import is_erratic
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.files import series, text_file
 
 _BY_PLACE = {"time": 1, "x": 2, "y": 3, "z": 4}
 

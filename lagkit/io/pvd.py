@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from . import mstar
-from ._model import Frames, Options
-from ._probe import Probe
-from ._vtk_points import one_index
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options
+from ._tables.vtk_points import one_index
 
 
 def recognise(file: Probe) -> bool:

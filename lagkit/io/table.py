@@ -6,9 +6,9 @@ The tables of M-Star, ParaView, STAR-CCM+ and trackpy need nothing more than the
 from pathlib import Path
 
 from ..errors import LagkitError
-from ._model import Frames, Options, Rows
-from ._probe import Probe
-from ._tables import first_time, series, text_file
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.files import first_time, series, text_file
 from .pept import refuse_detector_lines
 
 

@@ -6,23 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from .._frozen import Array
-from .._machine import in_threads, progress
+from .._core.frozen import Array
+from .._core.machine import in_threads, progress
 from ..errors import LagkitError
-from ._assemble import joined
-from ._clouds import names_a_clock, one_series, without_clocks
-from ._columns import Choice, choose, rows_from_choice
-from ._find import reading
-from ._limits import must_fit
-from ._model import Frames, Options, Rows
-from ._names import split_unit
-from ._probe import Probe
-from ._series import file_numbers, listed
-from ._spans import Texts
-from ._stored import Indexed
-from ._tecplot_zones import Zone, list_zones, read_zone
-from ._text import open_bytes
-from ._words import whole_if_possible
+from ._files.encodings import open_bytes
+from ._files.limits import must_fit
+from ._files.numbered import file_numbers, listed
+from ._files.sections import Texts
+from ._parsing.column_names import split_unit
+from ._parsing.plain_numbers import whole_if_possible
+from ._parsing.tecplot_zones import Zone, list_zones, read_zone
+from ._reading.assemble import joined
+from ._reading.find import reading
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._streaming.listing import Indexed
+from ._tables.clouds import names_a_clock, one_series, without_clocks
+from ._tables.columns import Choice, choose, rows_from_choice
 
 _LARGE = 2**23  # bytes of numbers
 _BINARY = b"#!TDV"

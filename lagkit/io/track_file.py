@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array, read_only
+from .._core.frozen import Array, read_only
 from ..errors import LagkitError
 from ..tracks import Clock, Source, Tracks
 from ..tracks._rows import _stable_order
-from . import _codecs as c
-from ._assemble import Origin
-from ._container import HEADER, Reader, Unknown, Writer, open_file, require
-from ._limits import must_fit
-from ._model import Frames, Options, Rows
-from ._probe import Probe
-from ._series import listed
-from ._stored import Indexed
+from ._files.limits import must_fit
+from ._files.numbered import listed
+from ._native import codecs as c
+from ._native.container import HEADER, Reader, Unknown, Writer, open_file, require
+from ._reading.assemble import Origin
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._streaming.listing import Indexed
 
 
 def recognise(file: Probe) -> bool:

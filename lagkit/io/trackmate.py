@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ._model import Frames, Options, Rows
-from ._probe import Probe
-from ._tables import series, text_file
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.files import series, text_file
 
 
 def recognise(file: Probe) -> bool:

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from ._assemble import joined
-from ._clouds import names_a_clock, with_defaults
-from ._model import Frames, Options, Rows
-from ._names import role_of, split_unit
-from ._probe import Probe
-from ._series import families, file_numbers, listed, one_family
-from ._vtk_points import frames_of, holds_particles, no_particles, read_points
+from ._files.numbered import families, file_numbers, listed, one_family
+from ._parsing.column_names import role_of, split_unit
+from ._reading.assemble import joined
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options, Rows
+from ._tables.clouds import names_a_clock, with_defaults
+from ._tables.vtk_points import frames_of, holds_particles, no_particles, read_points
 from .vtk import read_dataset, sources_of
 
 _START = re.compile(rb"\s*# vtk DataFile|(\xef\xbb\xbf)?\s*(<[?!].{0,3000}?)?<VTKFile", re.I | re.S)

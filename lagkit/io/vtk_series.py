@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ._model import Frames, Options
-from ._probe import Probe
-from ._vtk_points import one_index
+from ._reading.probe import Probe
+from ._reading.rows import Frames, Options
+from ._tables.vtk_points import one_index
 
 
 def recognise(file: Probe) -> bool:

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ._extras import extra
-from ._model import Options, Rows
-from ._probe import Probe
+from ._files.extras import extra
+from ._reading.probe import Probe
+from ._reading.rows import Options, Rows
 from .netcdf import opened_rows
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
-from .._machine import progress
+from .._core.frozen import Array
+from .._core.machine import progress
 from ..compartments import Compartments, find_sets
 from ..errors import LagkitError, fraction, one_of, warn, whole
 from ..spectrum import eigenspectrum, noise_floor, singular_spectrum

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._display import percent
-from .._frozen import Array
+from .._core.display import percent
+from .._core.frozen import Array
 
 _EVEN = 0.75  # plain diffusion's rates, to this power, are about evenly spaced in 2-D and 3-D
 _TOLL = 0.3  # of the usual widest gap: what a change in the number of sets must gain

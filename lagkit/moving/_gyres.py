@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import whole
 from ..flows import Flow
 from ..tracks import Tracks

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._frozen import Array
+from .._core.frozen import Array
 
 _MOST = 1 / 3  # of the smaller of two sets must pass between them, for one to stem from the other
 _PEER = 0.2  # a set under this share of another is born or dies in it, and does not split or merge

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, counted, to_frame
-from .._frozen import Array, Result, read_only
+from .._core.display import Summary, counted, to_frame
+from .._core.frozen import Array, Result, read_only
 from ..compartments import BACKGROUND, _centroids
 from ..errors import LagkitError, one_of, whole
 from ..transfer import Operator, OperatorFamily

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, to_frame
-from .._frozen import Array, Result
+from .._core.display import Summary, to_frame
+from .._core.frozen import Array, Result
 from ..units import Units
 
 

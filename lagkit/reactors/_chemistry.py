@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import LagkitError, positive
 from ..units import Quantity
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._display import to_frame
-from .._files import PathLike, write_text
+from .._core.display import to_frame
+from .._core.files import PathLike, write_text
 from ..errors import LagkitError, one_of
 from ..vessel import AXES
 
@@ -76,7 +76,7 @@ def write_json(network: "Network", path: PathLike) -> None:
 
 def cantera_network(network: "Network", phase: Any, contents: Mapping[str, Any]) -> Any:
     """See `Network.to_cantera`."""
-    from ..io._extras import extra
+    from ..io._files.extras import extra
 
     cantera = extra("cantera", "exporting a network to Cantera")
     units = network.operator.units

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._frozen import Array
-from .._linalg.products import aligned, padded_width
-from .._machine import progress, spans
+from .._core.frozen import Array
+from .._core.machine import progress, spans
+from .._numerics.products import aligned, padded_width
 from ..spectrum import timescales
 from ..transfer import Operator
 from ..transfer._connectivity import components

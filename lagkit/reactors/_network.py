@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .._display import Summary, counted, percent, to_frame
-from .._files import PathLike
-from .._frozen import Array, Result, read_only
-from .._machine import serial_blas
+from .._core.display import Summary, counted, percent, to_frame
+from .._core.files import PathLike
+from .._core.frozen import Array, Result, read_only
+from .._core.machine import serial_blas
 from ..compartments import BACKGROUND, Compartments, named_sets
 from ..errors import LagkitError, fraction, positive, warn, whole
 from ..mixing import Mixing, feed_amounts, mixing_times

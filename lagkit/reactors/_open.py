@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import Summary, percent, to_frame
-from .._frozen import Array, Result
-from .._linalg.systems import solve_transient
-from .._machine import progress
+from .._core.display import Summary, percent, to_frame
+from .._core.frozen import Array, Result
+from .._core.machine import progress
+from .._numerics.systems import solve_transient
 from ..compartments import Compartments, almost_invariant_sets
 from ..counts import Diffusion, require_frames
 from ..errors import LagkitError, one_of, warn

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._display import percent
-from .._frozen import Array
-from .._linalg.products import submatrix
+from .._core.display import percent
+from .._core.frozen import Array
+from .._numerics.products import submatrix
 from ..counts import Counts, Diffusion, count_transitions
 from ..errors import LagkitError
 from ..grid import Partition, positions_in

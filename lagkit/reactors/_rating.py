@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, to_frame
-from .._frozen import Array, Result
-from .._linalg.products import Product, submatrix
-from .._linalg.systems import solve_transient
+from .._core.display import Summary, to_frame
+from .._core.frozen import Array, Result
+from .._numerics.products import Product, submatrix
+from .._numerics.systems import solve_transient
 from ..compartments import Compartments
 from ..residence import steps_to_leave
 from ..transfer import Operator

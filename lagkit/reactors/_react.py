@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, percent, to_frame
-from .._frozen import Array, Result
-from .._machine import require_memory, serial_blas
+from .._core.display import Summary, percent, to_frame
+from .._core.frozen import Array, Result
+from .._core.machine import require_memory, serial_blas
 from ..errors import LagkitError, fraction, one_of, positive, warn, whole
 from ..mixing import feed_amounts
 from ..transfer import Operator

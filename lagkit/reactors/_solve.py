@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._frozen import Array
-from .._machine import progress
+from .._core.frozen import Array
+from .._core.machine import progress
 from ..errors import ConvergenceError
 from ..transfer import Operator
 from ._chemistry import Kinetics

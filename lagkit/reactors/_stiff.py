@@ -7,7 +7,7 @@ for the extents of the reactions, so whatever they conserve is conserved to roun
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..errors import ConvergenceError
 from ._chemistry import Kinetics
 

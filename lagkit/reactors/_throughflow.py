@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._display import percent
-from .._frozen import Array
+from .._core.display import percent
+from .._core.frozen import Array
 from ..tracks import Tracks
 
 _SAMPLE = 50_000

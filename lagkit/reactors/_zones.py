@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ..spectrum import SlowModes, eigenspectrum
 from ..transfer import Operator
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from .._display import Summary, counted
-from .._frozen import Array, Result
+from .._core.display import Summary, counted
+from .._core.frozen import Array, Result
 from ..errors import LagkitError, positive, whole
 from ..grid import positions_in
 from ..tracks import Tracks

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
-from .._machine import require_memory
+from .._core.frozen import Array
+from .._core.machine import require_memory
 from ..counts import require_frames
 from ..errors import LagkitError
 from ..tracks import Tracks

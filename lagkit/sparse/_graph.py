@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import Summary, counted, percent, to_frame
-from .._frozen import Array, Result
-from .._linalg.eigen import largest_symmetric
-from .._linalg.products import Product
-from .._machine import in_threads
+from .._core.display import Summary, counted, percent, to_frame
+from .._core.frozen import Array, Result
+from .._core.machine import in_threads
+from .._numerics.eigen import largest_symmetric
+from .._numerics.products import Product
 from ..errors import LagkitError, fraction, warn, whole
 from ..sparse_basis import rotate_sparse
 from ..spectrum import _signs, _with_constant

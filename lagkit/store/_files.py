@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike
+from .._core.files import PathLike
 from ..analysis import Analysis
 from ..counts import Counts
 from ..errors import LagkitError
-from ..io._codecs import Codec
-from ..io._container import Unknown, open_file, write_file
+from ..io._native.codecs import Codec
+from ..io._native.container import Unknown, open_file, write_file
 from ..io.track_file import TRACKS
 from ..tracks import Tracks
 from ..transfer import Operator, OperatorFamily

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._frozen import Array, read_only
+from .._core.frozen import Array, read_only
 from ..counts import Counts, Diffusion
-from ..io import _codecs as c
-from ..io._container import require
+from ..io._native import codecs as c
+from ..io._native.container import require
 from ..transfer import Diagnostics, Operator, OperatorFamily
 from ._space import PARTITION, VESSEL
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from .._frozen import Array, read_only
-from .._machine import spans
+from .._core.frozen import Array, read_only
+from .._core.machine import spans
 from ..units import Units, figures
 
 _JITTER = 0.05  # of a step: times this near an even clock are on it

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 from ._clock import Clock
 from ._pairs import _tolerance
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._frozen import Array
+from .._core.frozen import Array
 
 
 def turned(vectors: Array, radians: Any, axis: int) -> Array:

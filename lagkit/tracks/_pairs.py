@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from .._frozen import Array
-from .._machine import in_threads, threads
+from .._core.frozen import Array
+from .._core.machine import in_threads, threads
 from ..units import Units
 from ..vessel import Vessel
 from ._clock import Clock
@@ -61,7 +61,7 @@ def pair_up(
     tracks: "Tracks", lag: float, stride: float, interval: int | None, period: Array | None
 ) -> Iterator[Pairs]:
     """The pairs that start at the first time plus a whole number of strides. See `Tracks.pairs`."""
-    from .._kernels.pairing import pair_tracks
+    from .._numerics.kernels.pairing import pair_tracks
 
     clock, time, offsets = tracks.clock, tracks.time, tracks.offsets
     whole = clock.frames_in(lag or stride) is not None

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._display import counted
-from .._frozen import Array
-from .._machine import in_threads, spans
+from .._core.display import counted
+from .._core.frozen import Array
+from .._core.machine import in_threads, spans
 from ..errors import LagkitError
 
 _PIECE = 2**17  # rows at a time, so that temporary arrays stay small

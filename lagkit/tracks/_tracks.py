@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Summary, counted
-from .._frozen import Array, Result, read_only
+from .._core.display import Summary, counted
+from .._core.frozen import Array, Result, read_only
 from ..errors import LagkitError, one_of, positive, whole
 from ..regions import Region, as_region
 from ..units import Quantity, Units, figures, si_factor

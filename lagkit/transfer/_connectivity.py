@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._frozen import Array
-from .._linalg.products import sorted_csr, submatrix
+from .._core.frozen import Array
+from .._numerics.products import sorted_csr, submatrix
 
 
 def components(matrix: sp.csr_array, connection: str) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._display import counted, percent
-from .._frozen import Array
-from .._linalg.products import submatrix
+from .._core.display import counted, percent
+from .._core.frozen import Array
+from .._numerics.products import submatrix
 from ..counts import Counts, Diffusion, count_map, count_transitions
 from ..errors import LagkitError, one_of, warn
 from ..grid import BoxGrid, Partition

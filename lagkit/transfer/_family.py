@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import Summary, percent, to_frame
-from .._frozen import Array, Result
-from .._linalg.products import submatrix
-from .._machine import progress, require_memory
+from .._core.display import Summary, percent, to_frame
+from .._core.frozen import Array, Result
+from .._core.machine import progress, require_memory
+from .._numerics.products import submatrix
 from ..counts import Counts, Diffusion, count_transitions
 from ..errors import LagkitError, warn
 from ..grid import Partition

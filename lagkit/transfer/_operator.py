@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._display import Summary, counted, percent
-from .._frozen import Array, Result, read_only
-from .._linalg.eigen import largest_modulus
-from .._linalg.products import Product, sorted_csr, submatrix
-from .._linalg.systems import fixed_vector
+from .._core.display import Summary, counted, percent
+from .._core.frozen import Array, Result, read_only
+from .._numerics.eigen import largest_modulus
+from .._numerics.products import Product, sorted_csr, submatrix
+from .._numerics.systems import fixed_vector
 from ..counts import Diffusion, describe_diffusion
 from ..errors import LagkitError, positive
 from ..grid import BoxGrid, Partition, positions_in

@@ -67,7 +67,7 @@ def test_the_dashboard_runs_an_analysis(tab, tmp_path):  # noqa: F811
 
 
 def test_every_view_and_the_report_follow_what_was_chosen(tmp_path, monkeypatch):
-    monkeypatch.setattr("lagkit.notebooks._report.SECTIONS", ("1_data.ipynb",))
+    monkeypatch.setattr("lagkit._report.write.SECTIONS", ("1_data.ipynb",))
     path = str(chambers(tmp_path / "chambers.npz"))
     board = Dashboard(path, lk.Settings(**SETTINGS).replace(checks=True), geometry=None)
     assert "3,000 in 2-D" in board._previewed()

@@ -7,8 +7,9 @@ import sys
 import nbformat
 import numpy as np
 from browser_tools import browser, coloured_share, tab  # noqa: F401
-from lagkit.notebooks._report import SECTIONS
 from report_data import own_cache, text_of  # noqa: F401
+
+from lagkit._report.write import SECTIONS
 
 
 def test_the_demo(tab, tmp_path):  # noqa: F811

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from lagkit.notebooks import _publish, write_report
+from lagkit.notebooks import write_report
 from lagkit.notebooks._copy import FOLDER
-from lagkit.notebooks._kernel import NotebookError, start_kernel
-from lagkit.notebooks._sections import section_of
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from report_data import HOSTILE, SETTINGS, chambers, files_in, own_cache, text_of  # noqa: F401
 
 import lagkit as lk
+from lagkit._report import publish as _publish
+from lagkit._report.kernel import NotebookError, start_kernel
+from lagkit._report.sections import section_of
 from lagkit.app.cli import main
 
 

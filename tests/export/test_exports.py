@@ -20,7 +20,7 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPolyDataReader
 import lagkit as lk
 from lagkit.app.cli import main
 from lagkit.export import _folder, _matlab, _vtk
-from lagkit.io._codecs import Record
+from lagkit.io._native.codecs import Record
 from lagkit.store import _space
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagkit.LagkitWarning")

@@ -163,7 +163,7 @@ def test_the_result_does_not_depend_on_the_threads(monkeypatch):
 
 
 def test_snapshots_are_read_once_and_let_go(monkeypatch):
-    from lagkit.fields._fluxes import Cells
+    from lagkit.fields._advection.fluxes import Cells
 
     field = lk.flows.double_gyre().field((17, 9), np.linspace(0, 1, 9))
     read, made, held, prepare = [], [], [], Cells.fluxes

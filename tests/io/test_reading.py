@@ -8,8 +8,10 @@ import pytest
 from circling import IDS, POSITIONS, TIMES, assert_circling, table
 
 import lagkit as lk
-from lagkit.io import Frames, Rows, _limits, _registry, describe
-from lagkit.io._series import file_numbers
+from lagkit.io import Frames, Rows, describe
+from lagkit.io._files import limits as _limits
+from lagkit.io._files.numbered import file_numbers
+from lagkit.io._reading import registry as _registry
 
 
 @pytest.mark.parametrize(

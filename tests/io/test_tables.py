@@ -9,7 +9,7 @@ import pytest
 from circling import IDS, TIMES, assert_circling, noted, table
 
 import lagkit as lk
-from lagkit.io import _delimited
+from lagkit.io._tables import delimited as _delimited
 
 HEADER = ["id", "t [s]", "x [mm]", "y [mm]", "z [mm]"]
 

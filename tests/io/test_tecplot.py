@@ -5,8 +5,9 @@ import pytest
 from solver_files import assert_holds, assert_survives, frames, noted
 
 import lagkit as lk
-from lagkit._kernels.decimals import parse_rows
-from lagkit.io import Options, _spans, tecplot
+from lagkit._numerics.kernels.decimals import parse_rows
+from lagkit.io import Options, tecplot
+from lagkit.io._files import sections as _spans
 
 FRAMES = frames()
 HEAD = (

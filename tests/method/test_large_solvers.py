@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 import lagkit as lk
-from lagkit._linalg import eigen, lanczos, systems
-from lagkit._linalg.products import Product
+from lagkit._numerics import eigen, lanczos, systems
+from lagkit._numerics.products import Product
 
 
 @pytest.fixture(autouse=True)

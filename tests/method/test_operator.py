@@ -275,7 +275,7 @@ def test_counts_that_cannot_fit_are_refused_beforehand(monkeypatch):
     tracks = well_mixed(tracers=20_000)
     grid = lk.BoxGrid.covering(tracks, 0.01)
     plain = lk.count_transitions(tracks, grid, lag=1, diffusion=0.02)
-    for name in ("lagkit._machine.memory", "lagkit.counts.memory"):
+    for name in ("lagkit._core.machine.memory", "lagkit.counts.memory"):
         monkeypatch.setattr(name, lambda: 200e6)
     fitting = lk.count_transitions(tracks, grid, lag=1, diffusion=0.02)  # sampled, and let through
     assert (fitting.matrix != plain.matrix).nnz == 0

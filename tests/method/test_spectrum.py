@@ -5,8 +5,8 @@ from scipy.special import ndtr, ndtri
 from systems import as_tracks, diffusive_column, reflected
 
 import lagkit as lk
-from lagkit._linalg import eigen, systems
-from lagkit._linalg.products import Product
+from lagkit._numerics import eigen, systems
+from lagkit._numerics.products import Product
 
 chain = lk.Operator.from_matrix
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import nbformat
 import pytest
 from lagkit.notebooks._copy import FOLDER
-from lagkit.notebooks._report import SECTIONS
-from lagkit.notebooks._sections import markdown
 from lagkit.notebooks._study import _PARAMETERS
 from report_data import HOSTILE, chambers, own_cache  # noqa: F401
 
 import lagkit as lk
+from lagkit._report.sections import markdown
+from lagkit._report.write import SECTIONS
 
 NOTEBOOKS = sorted(path.relative_to(FOLDER).as_posix() for path in FOLDER.glob("[!.]*.ipynb"))
 NOTEBOOKS += sorted(path.relative_to(FOLDER).as_posix() for path in FOLDER.glob("[!.]*/*.ipynb"))

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from lagkit.notebooks import Study, _cache, open_study, table
-from lagkit.notebooks._findings import findings_html
 from lagkit.notebooks._intervals import interval_spectra
 from lagkit.notebooks._tables import flow_rows
 from report_data import SETTINGS, chambers, own_cache  # noqa: F401
 
 import lagkit as lk
+from lagkit._report.findings import findings_html
 
 
 @pytest.fixture

@@ -12,9 +12,10 @@ from distributed import Client, LocalCluster, get_task_stream
 from stream_cases import GRID, STEP, assert_same_counts, record
 
 import lagkit as lk
-from lagkit import _cluster, _workers
+from lagkit import _cluster
+from lagkit._core import workers as _workers
 from lagkit.app.cli import main
-from lagkit.io._shelf import Shelf
+from lagkit.io._streaming.frame_source import Shelf
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagkit.LagkitWarning")
 HERE = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
@@ -86,7 +87,7 @@ def test_a_worker_that_dies_midway_loses_and_doubles_nothing(client, path, tmp_p
     mark = str(tmp_path / "died")
 
     def die_on_reaching(time):
-        from lagkit.io._shelf import Shelf
+        from lagkit.io._streaming.frame_source import Shelf
 
         rows = Shelf.rows
 

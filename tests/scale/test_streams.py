@@ -8,13 +8,16 @@ import stream_cases as cases
 from stream_cases import GRID, STEP, assert_same_counts, record
 
 import lagkit as lk
-from lagkit import _machine
+from lagkit._core import machine as _machine
 from lagkit.analysis import _streaming
 from lagkit.analysis._pipeline import prepare
 from lagkit.app.cli import main
-from lagkit.io import _open, _parquet_frames, _stream, describe
-from lagkit.io._shelf import Shelf
-from lagkit.io._thinning import surveyed
+from lagkit.io import describe
+from lagkit.io._streaming import open as _open
+from lagkit.io._streaming import parquet_frames as _parquet_frames
+from lagkit.io._streaming import stream as _stream
+from lagkit.io._streaming.frame_source import Shelf
+from lagkit.io._streaming.thinning import surveyed
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagkit.LagkitWarning")
 FORMATS = (

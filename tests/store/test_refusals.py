@@ -12,7 +12,8 @@ from saved_cases import VERSION_1, assert_same, two_chambers
 
 import lagkit as lk
 from lagkit.app.cli import main
-from lagkit.io import _codecs, _container
+from lagkit.io._native import codecs as _codecs
+from lagkit.io._native import container as _container
 from lagkit.store import _operators
 
 

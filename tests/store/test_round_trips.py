@@ -11,7 +11,7 @@ from saved_cases import GRID, assert_same, two_chambers
 
 import lagkit as lk
 from lagkit.io import track_file
-from lagkit.io._codecs import Record
+from lagkit.io._native.codecs import Record
 from lagkit.regions import Region
 from lagkit.store import _space
 
@@ -28,7 +28,7 @@ def test_the_format_stores_every_field():
     modules = [m.name for m in pkgutil.iter_modules(lk.store.__path__, "lagkit.store.")]
     found = [
         value
-        for name in (*modules, "lagkit.io._codecs", "lagkit.io.track_file")
+        for name in (*modules, "lagkit.io._native.codecs", "lagkit.io.track_file")
         for named in vars(importlib.import_module(name)).values()
         for value in (named.values() if isinstance(named, dict) else [named])
     ]
@@ -187,7 +187,7 @@ def test_a_new_partition_needs_one_entry(again, monkeypatch):
     operator = replace(lk.Operator.from_matrix(np.eye(2)), grid=Pair())
     with pytest.raises(lk.LagkitError, match="partition is a Pair"):
         again(operator)
-    from lagkit.io._codecs import WHOLE
+    from lagkit.io._native.codecs import WHOLE
 
     monkeypatch.setitem(_space.PARTITIONS, "pair", Record(Pair, {"dim": WHOLE, "n_cells": WHOLE}))
     assert again(operator).grid == Pair()

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from browser_tools import painted_in
 from lagkit.widgets import _stage
-from lagkit.widgets._filing import Printer, file_away
-from lagkit.widgets._sets import matched_labels
-from lagkit.widgets._space import Space
+from lagkit.widgets._backends.filing import Printer, file_away
+from lagkit.widgets._plots.sets import matched_labels
+from lagkit.widgets._plots.space import Space
 from lagkit.widgets.layers import Band, Bars, Chart, Curve, Image, Marks, Rule, Scene, Surface
 from widget_tanks import AWKWARD, analysed, lopsided, middle, pixels, spot
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lagkit.widgets._session import Dye
+from lagkit.widgets._live.session import Dye
 from widget_tanks import AWKWARD, analysed, spot, tank
 
 import lagkit as lk

@@ -6,14 +6,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ..._frozen import Array
+from ..._core.frozen import Array
 from ...errors import LagkitError
-from .._clouds import cloud_rows, pick, with_defaults, without_clocks
-from .._find import reading
-from .._model import Frames, Options, Rows
-from .._probe import Probe
-from .._series import natural
-from .._text import read_bytes
+from .._files.encodings import read_bytes
+from .._files.numbered import natural
+from .._reading.find import reading
+from .._reading.probe import Probe
+from .._reading.rows import Frames, Options, Rows
+from .._tables.clouds import cloud_rows, pick, with_defaults, without_clocks
 from ._lists import FoamFile
 from ._mesh import Mesh
 

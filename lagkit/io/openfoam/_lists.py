@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._frozen import Array
-from .._words import all_numbers, as_whole, split_counted
+from ..._core.frozen import Array
+from .._parsing.plain_numbers import all_numbers, as_whole, split_counted
 
 _HEADER = re.compile(rb"FoamFile\s*+\{([^}]{0,5000})\}")
 _GAP = rb"(?:\s++|//[^\n]*+|/\*(?:[^*]|\*(?!/))*+\*/)*+"

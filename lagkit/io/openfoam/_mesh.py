@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._frozen import Array
+from ..._core.frozen import Array
 
 
 @dataclass(frozen=True)

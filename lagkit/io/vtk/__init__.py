@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from .._find import reading
-from .._probe import Probe
-from .._text import read_bytes
+from .._files.encodings import read_bytes
+from .._reading.find import reading
+from .._reading.probe import Probe
 from ._dataset import GRIDS, Cells, Dataset, Parts, merged
 from ._index import Entry, beside, read_index
 from ._legacy import read_legacy

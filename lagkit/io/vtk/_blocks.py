@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._machine import require_memory
+from ..._core.machine import require_memory
 
 # zlib cannot pack tighter than this. Past FREE_BYTES, an array that claims to is refused.
 MOST_PACKED = 1100

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..._frozen import Array
-from ..._machine import require_memory
+from ..._core.frozen import Array
+from ..._core.machine import require_memory
 
 # How much of a file to decode: its field data; also its points and their data; everything.
 Parts = Literal["fields", "points", "all"]

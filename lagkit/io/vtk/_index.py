@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...errors import LagkitError
-from .. import _limits
-from .._find import reading
-from .._text import decode, read_bytes
+from .._files import limits as _limits
+from .._files.encodings import decode, read_bytes
+from .._reading.find import reading
 from ._xml import Document
 
 

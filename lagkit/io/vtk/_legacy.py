@@ -7,8 +7,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ..._frozen import Array
-from .._words import as_whole, split_counted, take_numbers
+from ..._core.frozen import Array
+from .._parsing.plain_numbers import as_whole, split_counted, take_numbers
 from ._dataset import MESHES, POLY_TYPES, Cells, Dataset, Parts, grid_shape, image_axes
 
 _KINDS = {

@@ -9,9 +9,9 @@ from xml.parsers import expat
 
 import numpy as np
 
-from ..._frozen import Array
-from .._limits import NESTING
-from .._words import all_numbers
+from ..._core.frozen import Array
+from .._files.limits import NESTING
+from .._parsing.plain_numbers import all_numbers
 from ._blocks import Stream, unpack
 from ._dataset import GRIDS, MESHES, POLY_TYPES, Cells, Dataset, Parts, grid_shape, image_axes
 

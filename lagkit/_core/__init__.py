@@ -1,0 +1,1 @@
+"""What every layer shares: summaries, safe files, immutable results, threads and workers."""

@@ -1,0 +1,118 @@
+"""What the machine offers: threads, memory, and a place to show progress."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import LagkitError
+
+T = TypeVar("T")
+R = TypeVar("R")
+_THREAD = "lagkit-pool"
+
+
+def threads() -> int:
+    """How many threads to use: LAGKIT_THREADS, else NUMBA_NUM_THREADS, else every usable core."""
+    for name in ("LAGKIT_THREADS", "NUMBA_NUM_THREADS"):
+        if os.environ.get(name, "").isdigit():
+            return max(1, int(os.environ[name]))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool without its threads.
+    return ThreadPoolExecutor(workers, thread_name_prefix=_THREAD)
+
+
+def in_threads(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """`work` on each item, side by side. It should release the GIL.
+
+    Numba's own thread pool is not used: it is unsafe under fork or under a server's threads,
+    depending on what is installed, and it takes several times as long to compile for.
+    """
+    items = list(items)
+    nested = threading.current_thread().name.startswith(_THREAD)  # it would wait for itself
+    if len(items) < 2 or threads() == 1 or nested:
+        return [work(item) for item in items]
+    pool = _pool(threads(), os.getpid())
+    if len(items) > threads():
+        return list(pool.map(work, items))
+    others = [pool.submit(work, item) for item in items[1:]]  # this thread is awake already
+    return [work(items[0]), *(other.result() for other in others)]
+
+
+def spans(length: int, most: int) -> list[tuple[int, int]]:
+    """Cut range(length) into (start, stop) pieces of at most `most`."""
+    return [(start, min(start + most, length)) for start in range(0, length, most)]
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread: its idle threads spin, and take the cores from our kernels."""
+    with _blas().limit(limits=1, user_api="blas"):
+        yield
+
+
+def memory() -> int:
+    """The bytes that this process may use: the machine's, or its container's if that is less."""
+    import psutil
+
+    limit = int(psutil.virtual_memory().total)
+    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limit = min(limit, int(Path(name).read_text()))
+    return limit
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse work that needs more bytes than there are, before any are allocated."""
+    if needed > 50e6 and needed > memory():
+        raise LagkitError(
+            f"{what} would need about {needed / 1e9:,.3g} GB of memory, and this machine has "
+            f"{memory() / 1e9:.3g} GB. {remedy}"
+        )
+
+
+def release_memory() -> None:
+    """Hand freed memory back to the system. glibc keeps what threads freed, for their own reuse."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(OSError, AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def progress(description: str, *, total: int | None = None, unit: str = "step") -> Any:
+    """A tqdm bar that appears only when the work takes over a second.
+
+    It is shown on a terminal and in a notebook. LAGKIT_PROGRESS=0 or 1 overrules that.
+    """
+    from tqdm import tqdm
+
+    notebook = "ipykernel" in sys.modules
+    watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
+    wanted = {"0": False, "1": True}.get(os.environ.get("LAGKIT_PROGRESS", ""), watched)
+    return tqdm(
+        desc=description,
+        total=total,
+        unit=f" {unit}s",
+        delay=1,
+        leave=False,
+        disable=not wanted,
+        file=sys.stdout if notebook else sys.stderr,  # a notebook shows standard error in red
+    )

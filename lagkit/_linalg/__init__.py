@@ -1,1 +1,0 @@
-"""Linear algebra on large sparse matrices: threaded products, eigenpairs and linear systems."""

@@ -1,0 +1,1 @@
+"""Compiled kernels, and linear algebra on large sparse matrices."""

@@ -1,0 +1,89 @@
+"""The findings and warnings as the report and the dashboard open with them."""
+
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from .. import widgets
+from ..analysis import Analysis
+from ..notebooks import _tables
+
+_NAMES_SHOWN = 5
+
+
+class Headline(NamedTuple):
+    """One large number at the top of the page, and the small lines under it."""
+
+    label: str
+    value: str
+    details: tuple[str, ...]
+
+
+def render(template: str, **values: Any) -> str:
+    """One of the templates. Every value is escaped, unless the template says "safe"."""
+    return _templates().get_template(template).render(**values)
+
+
+def findings_html(result: Analysis, geometry: Any = None, more: tuple[str, ...] = ()) -> str:
+    """A fragment for a page with report.css and `widgets.page_assets()`."""
+    vessel = result.operator.vessel
+    tall = vessel.extent[vessel.axis] > 1.5 * vessel.extent[vessel.across[0]]
+    picture = widgets.compartments_view(result).with_geometry(geometry)
+    rough = len(result.sets) and not (result.settings.liquid_volume or result.settings.network)
+    return render(
+        "findings.html",
+        result=result,
+        beside=vessel.dim == 3 or tall,
+        findings=(*result.findings, *more),
+        headlines=headlines(result),
+        picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
+        colours=widgets.compartment_colours(result.sets),
+        compartments=_tables.compartment_rows(result),
+        whole_boxes=rough and result.units.show_volume(result.model.volumes.sum(), vessel.dim),
+        feeds=_tables.feed_rows(result),
+        failed=[check for check in result.checks if not check.passed],
+    )
+
+
+def headlines(result: Analysis) -> list[Headline]:
+    """The mixing time, the slowest exchange and the compartments."""
+
+    def timed(label: str, time: float, span: str = "", over: bool = False) -> Headline:
+        value, _, turns = result.units.show_time(time).partition(" (")
+        details = (turns.removesuffix(")"), span and f"95 % interval {span}")
+        return Headline(label, "over " * over + value, tuple(filter(None, details)))
+
+    lines = []
+    apart = bool(result.operator.diagnostics.disconnected)
+    if result.mixing:
+        name, feed = max(result.mixing.items(), key=lambda it: (not it[1].mixed, it[1].steps))
+        label = "Mixing time" + ", slowest feed" * (len(result.mixing) > 1)
+        if feed.mixed:
+            lines.append(timed(label, feed.time, _tables.mixing_span(result, name)))
+        elif feed.steps == math.inf:
+            lines.append(Headline("Mixing time", "never", ("the vessel does not mix as a whole",)))
+        else:
+            lines.append(timed(label, feed.times[-1], over=True))
+    if math.isfinite(result.relaxation_time):
+        span = result.units.show_span(*result.intervals.relaxation_time) if result.intervals else ""
+        lines.append(timed("Relaxation time", result.relaxation_time, span))
+    elif apart:
+        parts = str(result.operator.diagnostics.parts)
+        lines.append(Headline("Separate parts", parts, ("that exchange nothing",)))
+    names = result.sets.names
+    listed = ", ".join(names[:_NAMES_SHOWN]) + ", …" * (len(names) > _NAMES_SHOWN)
+    label = "Compartments" + ", in the largest part" * apart
+    return [*lines, Headline(label, str(len(names) or "none"), (listed or "no region stands out",))]
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )

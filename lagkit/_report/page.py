@@ -1,0 +1,135 @@
+"""The report's page and results.json. This runs in the report's kernel, where the analysis is."""
+
+import gc
+import json
+import platform
+import re
+from dataclasses import fields
+from datetime import datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from .. import datasets, widgets
+from .._core.display import counted
+from .._version import __version__
+from ..analysis import Analysis
+from ..notebooks import _cache
+from ..notebooks._study import EMBEDDED, Study, share_study, shared_study
+from ..widgets._figure import finish_saving, save_in_background
+from .findings import findings_html, render
+from .publish import NOTEBOOKS, PAGE, RESULTS, listing
+from .sections import section_of
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "k3d", "holoviews", "papermill")
+_FILES_SHOWN = 12
+_NEED_A_CLOCK = ("where_to_feed.ipynb", "reactor_network.ipynb")  # the graph of tracks has none
+_LONG_NUMBER = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
+
+
+def begin(figures: str, parameters: dict[str, Any]) -> None:
+    """Prepare this kernel for a report's notebooks."""
+    gc.set_threshold(100_000)  # drawing makes millions of small objects
+    widgets.display_offline(figures)
+    save_in_background()
+    share_study(parameters)
+
+
+def finish(stage: str, notebooks: list[str]) -> None:
+    """Write the page and results.json, from the executed notebooks in `stage`."""
+    folder, study = Path(stage), shared_study()
+    result, record = study.result, _record(study)
+    finish_saving()
+    record["files"] = listing(folder)
+    feed_map = vars(study).get("feed_map")  # only if a section has asked for it
+    feeding = feed_map.findings if feed_map else ()
+    record["where_to_feed"] = feeding
+    sections = [
+        section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
+        for name in notebooks
+        if result.settings.network != "graph" or name not in _NEED_A_CLOCK
+    ]
+    page = render(
+        PAGE,
+        name=_name(study),
+        embedded=study.path is None,
+        about=_about(result),
+        result=result,
+        findings=findings_html(result, study.geometry, feeding),
+        sections=sections,
+        settings=_every_setting(study),
+        toml=result.settings.to_toml(),
+        record=record,
+        files_shown=_FILES_SHOWN,
+        assets=widgets.page_assets(scenes=result.operator.grid.dim == 3),
+    )
+    # A file's name need not be valid Unicode.
+    (folder / PAGE).write_text(page, encoding="utf-8", errors="replace")
+    results = json.dumps({**result.to_dict(), "report": record}, indent=1, allow_nan=False)
+    (folder / RESULTS).write_text(results, encoding="utf-8")
+
+
+def _name(study: Study) -> str:
+    source = study.tracks.source
+    if source is None:
+        return EMBEDDED.capitalize()
+    if isinstance(study.path, str):
+        return Path(study.path).absolute().name
+    return f"{Path(source.files[0]).name} and {counted(len(source.files) - 1, 'more file')}"
+
+
+def _about(result: Analysis) -> list[str]:
+    data, units = result.data, result.units
+    first, last = data["time_range"]
+    tracks = f"{counted(data['tracks'], 'track')} over {units.show_time(last - first)}"
+    return [tracks, *([f"{units.rpm:g} rpm"] if units.rpm else [])]
+
+
+def _every_setting(study: Study) -> list[tuple[str, list[str], str]]:
+    """Each setting that has a value: its name, its lines of text, and where it came from."""
+    result, rows = study.result, []
+    given, used = study.settings.to_dict(), result.settings.to_dict()
+    for field in fields(result.settings):
+        name = field.name
+        if name not in used and name not in result.reasons:
+            continue
+        value = used.get(name, "none")
+        parts = value.items() if isinstance(value, dict) else [("", value)]
+        lines = [f"{key} = " * bool(key) + _spelt(part) for key, part in parts]
+        if name in result.reasons:
+            origin = result.reasons[name]
+        elif name not in given:
+            origin = "Default." if name in ("starts", "pace") else "From the data."
+        elif given[name] == field.default:
+            origin = "Default."
+        else:
+            origin = "Given." if given[name] == value else f"Given as {_spelt(given[name])}."
+        rows.append((name, lines or ["none"], origin))
+    return rows
+
+
+def _spelt(value: Any) -> str:
+    """A setting to six figures; the TOML has them all."""
+    if isinstance(value, list):
+        return ", ".join(map(_spelt, value))
+    if isinstance(value, str):
+        return _LONG_NUMBER.sub(lambda number: _spelt(float(number[0])), value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower()
+
+
+def _record(study: Study) -> dict[str, Any]:
+    sums = study.checksums
+    if study.path is None:
+        file = Path(datasets.__file__).with_name("stirred_tank.npz")
+        sums = {"lagkit/datasets/stirred_tank.npz": _cache.checksums([file])[str(file)]}
+    versions = {"lagkit": __version__, "Python": platform.python_version()}
+    return {
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "path": study.path,
+        "sha256": sums,
+        "settings_given": study.settings.to_dict(),
+        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+        "platform": f"{platform.system()} {platform.machine()}",
+    }

@@ -1,0 +1,146 @@
+"""The report: the notebooks, run through papermill, on one page."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from .._core.files import PathLike
+from ..analysis import Settings
+from ..errors import LagkitError
+from ..notebooks._copy import FOLDER
+from ..regions import spell_region
+from .kernel import NotebookError, start_kernel
+from .publish import FIGURES, NOTEBOOKS, PAGE, RESULTS, publish, refuse_foreign, staging
+
+# The report's evidence, in order. A notebook's first heading is its section's title.
+SECTIONS = (
+    "1_data.ipynb",
+    "2_operator.ipynb",
+    "3_compartments.ipynb",
+    "4_markov_model.ipynb",
+    "5_residence_and_mixing.ipynb",
+    "where_to_feed.ipynb",
+    "reactor_network.ipynb",
+    "6_checks.ipynb",
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    """Where report.html is, and what results.json beside it holds."""
+
+    page: Path
+    results: dict[str, Any]
+
+
+def write_report(
+    path: PathLike | Sequence[PathLike] | None,
+    folder: PathLike,
+    settings: Settings | None = None,
+    /,
+    *,
+    geometry: PathLike | None = None,
+    notebooks: Sequence[PathLike] | None = None,
+    on_step: Callable[[str], object] = lambda step: None,
+    **given: Any,
+) -> Report:
+    """Write report.html, results.json, the executed notebooks and the figures to `folder`.
+
+    An earlier report there is replaced only once the new one is complete.
+
+    Parameters
+    ----------
+    path : a file, a folder, a glob or a list of files; None for the embedded tank.
+    settings, **given : see `Settings`.
+    geometry : an STL file to draw in the 3-D views.
+    notebooks : the sections, as the names of lagkit's notebooks or the paths of your own.
+    on_step : is told of each step as it begins.
+    """
+    parameters = _parameters(path, (settings or Settings()).replace(**given), geometry)
+    sources = _sources(SECTIONS if notebooks is None else notebooks)
+    target = Path(folder).expanduser().absolute()
+    refuse_foreign(target, [source.name for source in sources])
+    titles = [*(f"{_title(source)} ({source.name})" for source in sources), "Writing the page"]
+
+    @contextmanager
+    def step(number: int) -> Iterator[None]:
+        on_step(f"[{number + 1}/{len(titles)}] {titles[number]}")
+        try:
+            yield
+        except NotebookError as error:
+            raise LagkitError(
+                f"The report stopped at step {number + 1} of {len(titles)}, {titles[number]}.\n"
+                f"{error}{_kept(error)}"
+                + f"\nThe earlier report in {target} is unchanged."
+                * (target / PAGE).exists()
+            ) from None
+
+    with staging(target) as stage, start_kernel() as kernel:
+        (stage / NOTEBOOKS).mkdir()
+        module = f"import {__package__}.page as page"
+        for number, source in enumerate(sources):
+            with step(number):
+                if number == 0:
+                    kernel.call(f"{module}; page.begin({str(stage / FIGURES)!a}, {parameters!a})")
+                nbformat.write(kernel.run(source, parameters), stage / NOTEBOOKS / source.name)
+        with step(len(sources)):
+            names = [source.name for source in sources]
+            kernel.call(f"{module}; page.finish({str(stage)!a}, {names!a})")
+        results = json.loads((stage / RESULTS).read_bytes())
+        inputs = [*results["report"]["sha256"], *sources, *([geometry] if geometry else [])]
+        publish(stage, target, inputs=inputs)
+    return Report(target / PAGE, results)
+
+
+def _parameters(path: Any, settings: Settings, geometry: PathLike | None) -> dict[str, Any]:
+    """What was given, in the plain values that papermill can write into a cell."""
+    for feed in (settings.feeds or {}).values():
+        spell_region(feed)  # refuses a mask, which has no spelling
+    standard = Settings().to_dict()
+    values = {k: v for k, v in settings.to_dict().items() if v != standard.get(k)}
+    if path is not None:
+        paths = list(path) if isinstance(path, list | tuple) else [path]
+        if not all(isinstance(part, str | os.PathLike) for part in paths):
+            raise LagkitError(
+                f"A report is made from files, not from this {type(path).__name__}. Save the "
+                "tracks, and give their path."
+            )
+        texts = [os.fsdecode(part) for part in paths]
+        values = {"path": texts[0] if len(texts) == 1 else texts, **values}
+    return values | ({} if geometry is None else {"geometry": os.fsdecode(geometry)})
+
+
+def _sources(notebooks: Sequence[PathLike]) -> list[Path]:
+    own = {path.name: path for path in FOLDER.glob("*.ipynb")}
+    sources = [own.get(os.fspath(name), Path(name).expanduser()) for name in notebooks]
+    if not sources or len({source.name for source in sources}) < len(sources):
+        raise LagkitError("Give at least one notebook, and each under a file name of its own.")
+    return sources
+
+
+def _title(source: Path) -> str:
+    try:
+        cells = nbformat.read(source, as_version=4).cells
+    except (OSError, ValueError, AttributeError, nbformat.ValidationError) as error:
+        raise LagkitError(f"Could not read the notebook {source} ({error}). Check it.") from None
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    return found[1].strip() if (found := re.search(r"^# (.+)", text, re.M)) else source.stem
+
+
+def _kept(error: NotebookError) -> str:
+    """Save what a notebook had done when it met a fault that the user cannot mend by a setting."""
+    if error.notebook is None:
+        return ""
+    with tempfile.NamedTemporaryFile(
+        "w", encoding="utf-8", prefix="lagkit-failed-", suffix=".ipynb", delete=False
+    ) as file:
+        nbformat.write(error.notebook, file)
+    return f"\nThe notebook, with its traceback, is {file.name}."

@@ -1,0 +1,1 @@
+"""Following tracers through a velocity field."""

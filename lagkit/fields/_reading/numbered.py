@@ -1,0 +1,47 @@
+"""Series of files, each with one snapshot or several."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...io._files.numbered import file_numbers
+from ...io._reading.find import reading
+from ...io._reading.rows import WARNING
+from .assemble import Sample, Series
+
+
+def in_order(series: Series) -> Series:
+    """Files that state their own times, sorted by them."""
+    times = np.asarray(series.times, float)
+    if not len(back := np.flatnonzero(np.diff(times) < 0)):
+        return series
+    order = np.argsort(times, kind="stable")
+    note = (
+        f"{WARNING}The snapshots were out of order: the time {times[back[0] + 1]:g} followed "
+        f"{times[back[0]]:g}. They were sorted by time. Check that they are of one run."
+    )
+    return replace(
+        series,
+        times=times[order],
+        read=lambda index: series.read(int(order[index])),
+        notes=(*series.notes, note),
+    )
+
+
+def of_files(
+    files: Sequence[Path], stated: Sequence[float] | None, read: Callable[[Path], Sample]
+) -> Series:
+    """One snapshot a file, at the `stated` times or else at the numbers in the files' names."""
+
+    def sample(index: int) -> Sample:
+        with reading(files[index], "a velocity field"):
+            return read(files[index])
+
+    if stated is not None:
+        return in_order(Series(stated, sample))
+    numbers = file_numbers(files)
+    counts = all(number.is_integer() for number in numbers)
+    notes = ["The files state no times, so the numbers in their names are used."] * (len(files) > 1)
+    return in_order(Series(numbers, sample, counts=counts, notes=notes))

@@ -1,0 +1,1 @@
+"""Files as bytes and text: encodings, numbered series, limits, and optional libraries."""

@@ -1,0 +1,1 @@
+"""The container and the codecs of lagkit's own file format."""

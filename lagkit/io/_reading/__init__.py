@@ -1,0 +1,1 @@
+"""From a path to checked tracks: finding the format, assembling rows, and plausibility."""

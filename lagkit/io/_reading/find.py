@@ -1,0 +1,150 @@
+"""From a path, a folder, a glob or a list to the files of one data set, and their format."""
+
+import glob
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..._core.display import counted
+from ...errors import LagkitError
+from .._files import limits as _limits
+from .._files.numbered import families, listed, natural
+from .builtin import INDEXES
+from .probe import Probe
+from .registry import Format, format_of, formats, named
+
+_BYSTANDERS = (
+    ".md",
+    ".log",
+    ".py",
+    ".sh",
+    ".m",
+    ".json",
+    ".yml",
+    ".yaml",
+    ".toml",
+    ".ini",
+    ".html",
+)
+
+
+@contextmanager
+def reading(what: object, kind: str = "") -> Iterator[None]:
+    """Turn whatever a parser or a library raises on a bad file into a `LagkitError`."""
+    try:
+        yield
+    except LagkitError:
+        raise
+    except MemoryError as error:
+        raise LagkitError(
+            f"There is not enough memory to read {what}. Export fewer tracks or times."
+        ) from error
+    except (FileNotFoundError, PermissionError) as error:
+        raise LagkitError(
+            f"Could not open {error.filename or what}: {error.strerror or error}. Check the path "
+            "and its permissions."
+        ) from error
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise LagkitError(
+            f"Could not read {what}{f' as {kind}' * bool(kind)} ({cause}). It may be cut short or "
+            "damaged: copy or export it again. If it is in another format, give format= (--format)."
+        ) from error
+
+
+def find(given: Sequence[str], format: str | None) -> tuple[Format, list[Path], list[str]]:
+    """The format, the files to read in natural order, and notes on those left out."""
+    wanted = None if format is None else named(format)
+    paths = list(dict.fromkeys(path for text in given for path in _matches(text)))
+    if len(paths) == 1:
+        file = Probe(paths[0])
+        if not file.is_folder:
+            return _format_of_file(file, wanted), paths, []
+        if found := (wanted if wanted.recognise(file) else None) if wanted else format_of(file):
+            return found, paths, []
+        paths = [path for path in file.path.iterdir() if not path.name.startswith((".", "~$"))]
+    _limits.at_most(len(paths), _limits.FILES, f"files in {given[0]}")
+    return _among([path for path in paths if path.is_file()], wanted, listed(given, 3))
+
+
+def _matches(text: str) -> list[Path]:
+    path = Path(os.path.expanduser(text))  # noqa: PTH111  (Path's raises on an unknown user)
+    if text and path.exists():
+        if not (path.is_file() or path.is_dir()):
+            raise LagkitError(f"{path} is a pipe or a device. Save the data to a file first.")
+        return [path]
+    if any(sign in text for sign in "*?["):
+        if found := glob.glob(str(path), recursive=True):  # noqa: PTH207
+            return [Path(name) for name in found]
+        raise LagkitError(f"No file matches {text}. Check the folder and the pattern.")
+    raise LagkitError(f"There is no file or folder {text!r}. Check the path.")
+
+
+def _format_of_file(file: Probe, wanted: Format | None) -> Format:
+    empty = not file.head.strip()  # as is the file that stands for an OpenFOAM case
+    found = _format_if_empty(file, wanted) if empty else wanted or format_of(file)
+    if found:
+        return found
+    if empty:
+        raise LagkitError(f"{file.path} is empty, so it holds no tracks. Export it again.")
+    raise LagkitError(
+        f"{file.path} is in no format that lagkit recognises. If it is one of these, give format= "
+        f"(--format): {', '.join(formats())}. Otherwise export a table of id, time, x, y and z."
+    )
+
+
+def _format_if_empty(file: Probe, wanted: Format | None) -> Format | None:
+    found = (wanted if wanted.recognise(file) else None) if wanted else format_of(file)
+    return None if found is None or found.name == "table" else found
+
+
+def _among(
+    files: list[Path], wanted: Format | None, where: str
+) -> tuple[Format, list[Path], list[str]]:
+    by_format = _by_format(files, wanted, False) or _by_format(files, wanted, True)
+    if wanted and not by_format and files:
+        by_format = {wanted: files}
+    if not by_format:
+        raise LagkitError(
+            f"{where} holds no tracks in a format that lagkit recognises (files: "
+            f"{listed(sorted(path.name for path in files)) or 'none'}). Give the file itself, or "
+            "the folder that it is in."
+        )
+    rivals = [found for found in by_format if found.name in INDEXES] or list(by_format)
+    if len(rivals) > 1:
+        kinds = "; ".join(f"{listed(families(by_format[f]), 3)} ({f.name})" for f in rivals)
+        raise LagkitError(
+            f"{where} holds files of several formats: {kinds}. Give one file, a glob, or format= "
+            "(--format)."
+        )
+    chosen = sorted(by_format[rivals[0]], key=natural)
+    others = set(files) - set(chosen)
+    if not others or rivals[0].name in INDEXES:
+        return rivals[0], chosen, []
+    note = f"Left out {counted(len(others), 'file')} without tracks: {listed(families(others))}."
+    return rivals[0], chosen, [note]
+
+
+def _by_format(
+    files: list[Path], wanted: Format | None, any_table: bool
+) -> dict[Format, list[Path]]:
+    by_format: dict[Format, list[Path]] = {}
+    for family in families(files).values():
+        # One file speaks for those named like it: a series may have thousands.
+        for path in dict.fromkeys((family[-1], family[0], family[len(family) // 2])):
+            if found := _format_in_company(Probe(path), wanted, any_table):
+                by_format.setdefault(found, []).extend(family)
+                break
+    return by_format
+
+
+def _format_in_company(file: Probe, wanted: Format | None, any_table: bool) -> Format | None:
+    """The format of one file among others, where logs and notes must not pass for tables."""
+    if file.suffix in _BYSTANDERS or not file.head.strip():
+        return None
+    found = (wanted if wanted.recognise(file) else None) if wanted else format_of(file)
+    if found and found.name == "table":
+        layout = file.layout
+        return found if layout and (any_table or {"x", "y"} <= layout.roles) else None
+    return found

@@ -1,0 +1,183 @@
+"""The one way in: from any source to checked tracks."""
+
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...errors import LagkitError, one_of
+from ...tracks import Tracks
+from ...units import Quantity
+from .._files.numbered import listed
+from .._tables.columns import checked_columns
+from .assemble import Assembled, Origin, assemble
+from .find import find, reading
+from .plausible import checked
+from .registry import Format
+from .rows import Options
+
+
+def read_tracks(
+    source: Any,
+    *,
+    format: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+    dt: Quantity | None = None,
+    rpm: float | None = None,
+    up: str | None = None,
+    part: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    axes: str | None = None,
+    repeats: str | None = None,
+) -> Tracks:
+    """Read particle tracks. What was guessed or dropped is in their `notes`.
+
+    Parameters
+    ----------
+    source : a file, a folder, a glob or a list of files; a DataFrame, an xarray Dataset, or Tracks.
+    format : one of `lagkit.io.formats()`. By default it is recognised from the content.
+    columns : the columns or arrays to use, by name or by number from 1, such as
+        ``{"id": "A", "time": "B", "x": "C", "y": "D", "z": "E"}``. Those left out are recognised.
+        The id may be a list of columns. "frame" names a time that counts frames, and "u", "v"
+        and "w" the velocity. "height" names a position that has no other coordinate. None
+        leaves one out.
+    length_unit, time_unit : the units that the numbers are in. Nothing is converted.
+    dt : the time between frames, such as "2 ms", for times that count frames or solver steps.
+    rpm : the stirrer's speed.
+    up : the vertical axis, "x", "y" or "z".
+    part : the sheet, cloud, family of particles or variable to read, where there are several.
+    decimal : "." or ",", where a table's numbers could be read either way.
+    day_first : whether 01/02/2024 is in February, where a table's dates do not tell.
+    axes : the order of an array's axes where its shape does not tell, such as "track,time".
+    repeats : for an id in two places at once: "refuse", "split" the track, or take the "mean".
+
+    Examples
+    --------
+    >>> tracks = read_tracks("run7/B*.dat", rpm=252)  # doctest: +SKIP
+    """
+    request = Request.of(
+        format=format,
+        columns=columns,
+        part=part,
+        decimal=decimal,
+        day_first=day_first,
+        axes=axes,
+        repeats=repeats,
+        length_unit=length_unit,
+        time_unit=time_unit,
+        dt=dt,
+        rpm=rpm,
+        up=up,
+    )
+    options = request.options
+    if isinstance(source, Tracks):
+        return source.declare(**request.declared)
+    try:
+        return _read(source, request)
+    except LagkitError:
+        from ...fields._reading.assemble import Choices
+        from ...fields._reading.read import holds_field
+
+        if not holds_field(source, Choices(columns=options.columns)):
+            raise
+        raise LagkitError(
+            "This holds no tracks, but a velocity field on a grid or a mesh. Read it with "
+            "read_field, and make tracks with advect; analyze and report take it as it is."
+        ) from None
+
+
+def _read(source: Any, request: "Request") -> Tracks:
+    options = request.options
+    if kind := _kind_in_memory(source):
+        from ..in_memory import read
+
+        with reading(f"the {kind}"):
+            found = assemble(read(source, options), options, Origin(f"a {kind}", kind))
+        return request.finished(found)
+    place = request.locate(source)
+    with reading(place.origin.path, place.reader.title):
+        found = assemble(place.reader.read(place.files, options), options, place.origin)
+    return request.finished(found, place)
+
+
+class Located(NamedTuple):
+    """The files of a data set, their format, and notes on any that were left out."""
+
+    reader: Format
+    files: list[Path]
+    origin: Origin
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `read_tracks`: those for the reader, and those `declared` after it."""
+
+    format: str | None
+    options: Options
+    declared: dict[str, Any]
+
+    @classmethod
+    def of(cls, *, format: str | None = None, columns: Any = None, **given: Any) -> "Request":
+        """The request of these keywords, checked."""
+        declared = {n: given.pop(n, None) for n in ("length_unit", "time_unit", "dt", "rpm", "up")}
+        for name in given:
+            one_of(name, "option", ("format", *Options.__dataclass_fields__, *declared))
+        options = Options(checked_columns(columns), **given)
+        if options.decimal is not None:
+            one_of(options.decimal, "decimal mark", (".", ","))
+        if options.repeats is not None:
+            one_of(options.repeats, "rule for repeats", ("refuse", "split", "mean"))
+        return cls(format, options, declared)
+
+    @staticmethod
+    def names_files(source: Any) -> bool:
+        """Whether `source` is not data in memory."""
+        return not (isinstance(source, Tracks) or _kind_in_memory(source))
+
+    def locate(self, source: Any) -> Located:
+        """Find the files that `source` names."""
+        given = _paths(source)
+        where = listed(given, 3) if len(given) > 1 else given[0]
+        with reading(where):
+            reader, files, notes = find(given, self.format)
+        return Located(reader, files, Origin(where, reader.name, tuple(map(str, files))), notes)
+
+    def finished(self, found: Assembled, place: Located | None = None) -> Tracks:
+        """The tracks with what was declared, and with notes on what could mislead."""
+        tracks = replace(found.tracks, notes=(*(place.notes if place else ()), *found.tracks.notes))
+        tracks = tracks.declare(**self.declared)
+        # Our own file holds velocities that were converted and compared when they were first read.
+        own = place is not None and place.reader.name == "lagkit"
+        stated = any(self.declared[name] is not None for name in ("length_unit", "time_unit", "dt"))
+        return checked(
+            tracks,
+            found.velocity_unit,
+            stated_length=found.tracks.length_unit,
+            velocities=stated or not own,
+        )
+
+
+def _kind_in_memory(source: Any) -> str | None:
+    for library, kind in (("pandas", "DataFrame"), ("xarray", "Dataset")):
+        if library in sys.modules and isinstance(source, getattr(sys.modules[library], kind)):
+            return kind
+    return None
+
+
+def _paths(source: Any) -> list[str]:
+    several = isinstance(source, list | tuple | set) or hasattr(source, "__next__")
+    paths = list(source) if several and not hasattr(source, "read") else [source]
+    if not paths:
+        raise LagkitError("The list of files is empty. Check the pattern that made it.")
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise LagkitError(
+            f"Cannot read tracks from this {type(source).__name__}. Give a path, a list of paths, "
+            "a DataFrame or an xarray Dataset; for arrays, use Tracks.from_array."
+        )
+    return [os.fsdecode(path) for path in paths]

@@ -1,0 +1,1 @@
+"""Records that stay in their files, and are read a few frames at a time."""

@@ -1,0 +1,1 @@
+"""From named columns or arrays to the rows of tracks."""

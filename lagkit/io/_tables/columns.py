@@ -1,0 +1,251 @@
+"""From named columns to rows: which is the id, which the time, and which the position."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import LagkitError, one_of
+from .._files.numbered import listed
+from .._parsing.column_names import role_of, split_unit, squeezed, unit_of_kind
+from .._parsing.spreadsheet_numbers import is_number
+from .._parsing.timestamps import is_stamp, seconds
+from .._reading.rows import Options, Rows
+from .values import as_array, first_text, in_one_unit, numbers_in
+
+CLOCKS = ("time", "frame", "step", "age")
+ROLES = ("id", *CLOCKS, *"xyzuvw", "height")
+FILE = "file"  # stands for the file's name in a composite id
+_BY_HAND = (
+    'Name them with columns={"id": "A", "time": "B", "x": "C", "y": "D", "z": "E"} '
+    "(--columns id=A,time=B,x=C,y=D,z=E), by name or by number from 1."
+)
+
+
+@dataclass
+class Choice:
+    """The names of the columns that play each role, among all that were `offered`."""
+
+    ids: list[str]
+    time: str | None
+    clock: str | None  # one of CLOCKS
+    position: list[str]
+    velocity: list[str]
+    notes: list[str] = field(default_factory=list)
+    date: str | None = None  # the day, where the time has only the clock
+    offered: Sequence[str] = ()
+    height_only: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """Every column that is needed."""
+        time = [] if self.time is None else [self.time]
+        return list(dict.fromkeys([*self.ids, *time, *self.position, *self.velocity]))
+
+
+def checked_columns(columns: Any) -> dict[str, Any]:
+    """The user's `columns=`, with its roles in our spelling."""
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise LagkitError(f"The columns are given as {columns!r}. {_BY_HAND}")
+    roles = {str(role).lower(): name for role, name in columns.items()}
+    return {one_of({"t": "time"}.get(r, r), "column role", ROLES): v for r, v in roles.items()}
+
+
+def unrecognised(what: object, lacking: str, names: Sequence[str]) -> LagkitError:
+    """The error for a table in which `lacking` was not found."""
+    return LagkitError(
+        f"No tracks were recognised in {what}: it has no column for {lacking}. Its columns are: "
+        f"{listed(names, 40) or 'none'}. {_BY_HAND}"
+    )
+
+
+def choose(names: Sequence[str], options: Options, what: object, *, need: str = "x y") -> Choice:
+    """The role of each of `names`: as the user says, else as the names suggest.
+
+    `need` lists the roles that must be found, of "id", "time", "x" and "y".
+    """
+    given = {
+        role: _meant(name, [*names, FILE] if role == "id" and FILE not in names else names, what)
+        for role, name in options.columns.items()
+    }
+    taken = {name for found in given.values() for name in found}
+    suggested: dict[str, list[tuple[int, str]]] = {}
+    for name in names:
+        if name not in taken and (role := role_of(name)):
+            suggested.setdefault(role[0], []).append((role[1], name))
+    notes: list[str] = []
+    passed_over: dict[str, list[str]] = {}
+
+    def pick(role: str) -> list[str]:
+        if role in given or role not in suggested:
+            return given.get(role, [])
+        least = min(rank for rank, _ in suggested[role])
+        best = [name for rank, name in suggested[role] if rank == least]
+        if len(best) > 1 and role in "uvw":
+            return []
+        if len(best) > 1:
+            raise LagkitError(
+                f"In {what}, several columns could be the {role}: {listed(best)}. Choose one with "
+                f"columns={{{role!r}: {best[0]!r}}} (--columns {role}={names.index(best[0]) + 1})."
+            )
+        if len(suggested[role]) > 1 and role not in "uvw":
+            passed_over[best[0]] = [name for _, name in suggested[role] if name != best[0]]
+        return best
+
+    ids = pick("id")
+    if ids and "id" not in given and (process := pick("process")):
+        ids = [*process, *ids]
+        notes.append(f"A particle is identified by the pair ({', '.join(ids)}).")
+    clocks = [role for role in CLOCKS if given.get(role)] or CLOCKS
+    clock, time = next(((role, found[0]) for role in clocks if (found := pick(role))), (None, None))
+    x, y, z = (pick(axis) for axis in "xyz")
+    if bool(x) != bool(y) and z:
+        notes.append(
+            f"The plane is that of the columns {(x or y)[0]} and {z[0]}, here called x, y."
+        )
+        x, y, z = x or y, z, []
+        given |= {role: [] for role in "uvw" if role not in given}
+    # A lone y or z is a height only if no other column could be a coordinate with an odd name.
+    lone = not x and not (y and z) and {*names} <= {*ids, time, *y, *z}
+    height = pick("height") if "height" in given or not (x or y or z) else (y or z) * lone
+    if height and "x" in need:
+        x, y, z = [], [], []
+    else:
+        height = []
+    filled = {"id": ids, "time": clock, "x": x or height, "y": y or height}
+    if lacking := [role for role in need.split() if not filled[role] and given.get(role) != []]:
+        raise unrecognised(what, " or ".join(lacking), names)
+    if not ((x and y) or height) and "x" in need:
+        raise unrecognised(what, "x or y", names)
+    if z and x and squeezed(split_unit(x[0])[0]).startswith("lon"):
+        notes.append(f"The column {z[0]} is left out, as it is not in degrees.")
+        z = []
+    position = [*x, *y, *z, *height]
+    velocity = [name for role in "uvw"[: len(position) * (not height)] for name in pick(role)]
+    if len(set(used := [*position, *[time] * bool(time)])) < len(used) or set(used) & set(ids):
+        raise LagkitError(f"One column of {what} is given two roles. Give each role its own.")
+    if any(len(found) > 1 for role, found in given.items() if role != "id"):
+        raise LagkitError("Only the id may be made of several columns. Give the others one each.")
+    date = next((n for n in names if squeezed(n) in ("date", "datum") and n != time), None)
+    if others := [name for found in passed_over.values() for name in found if name != date]:
+        notes.append(f"Used {listed(passed_over)} rather than {listed(others)}.")
+    velocity *= len(velocity) == len(position) and not set(velocity) & {*used, *ids}
+    return Choice(ids, time, clock, position, velocity, notes, date, names, bool(height))
+
+
+def _meant(given: Any, names: Sequence[str], what: object) -> list[str]:
+    """The columns that the user means by a name, a number, or several of them."""
+    if given is None or given == "":
+        return []
+    if isinstance(given, list | tuple):
+        return [name for part in given for name in _meant(part, names, what)]
+    text = str(given)
+    for same in (str, squeezed, lambda name: squeezed(split_unit(name)[0])):
+        if len(found := [name for name in names if same(name) == same(text)]) == 1:
+            return found
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return [names[int(text) - 1]]
+    if "+" in text:
+        return _meant(text.split("+"), names, what)
+    raise LagkitError(
+        f"{what} has no column {text!r}, or more than one. Its columns are: {listed(names, 40)}. "
+        "Give one of these, or its number from 1."
+    )
+
+
+def rows_from_columns(
+    columns: Mapping[str, Any], options: Options, what: object, *, need: str = "x y"
+) -> Rows:
+    """Rows from (n,) arrays whose names, such as "trackID" or "x [mm]", tell role and unit.
+
+    Without a column for it, `ids` or `time` is None; list them in `need` to refuse that.
+    """
+    return rows_from_choice(columns, choose(list(columns), options, what, need=need), options, what)
+
+
+def rows_from_choice(
+    columns: Mapping[str, Any], choice: Choice, options: Options, what: object
+) -> Rows:
+    """Rows from the chosen columns. Numeric columns with no role become attributes."""
+    notes = list(choice.notes)
+    (positions, length_unit), (velocity, velocity_unit) = (
+        in_one_unit([numbers_in(columns[n], n, options, what) for n in names], names, kind, notes)
+        for kind, names in (("length", choice.position), ("velocity", choice.velocity))
+    )
+    if [squeezed(split_unit(name)[0])[:3] for name in choice.position[:2]] == ["lon", "lat"]:
+        length_unit, velocity = "degrees", []
+    if choice.height_only:
+        positions = _upright(positions[0], choice.position[0], notes)
+    rows = Rows(None, None, positions, length_unit, None, velocity or None, velocity_unit)
+    rows.notes, rows.names, rows.time_is_age = notes, list(choice.offered), choice.clock == "age"
+    if choice.time is not None:
+        _read_time(rows, columns, choice.time, choice, options, what)
+    ids = tuple(_id_column(columns, name, len(rows), what) for name in choice.ids)
+    rows.ids = ids[0] if len(ids) == 1 else ids or None
+    for name in columns:
+        if name not in choice.names and not name.isdecimal():
+            values = as_array(columns[name])
+            if values.dtype.kind in "iufb":
+                rows.attributes["speed" if name == "velocity" else name] = values
+    if len(positions) == 2 and rows.attributes and "z" not in options.columns:
+        notes += ["No column is recognised as z, so the tracks are 2-D."] * (
+            length_unit != "degrees"
+        )
+    return rows
+
+
+def _upright(height: Any, name: str, notes: list[str]) -> list[Any]:
+    """A height as three coordinates: along y if its column says so, else along z."""
+    role, flat = role_of(name), np.zeros_like(height)
+    depth, axis = role == ("height", 1), "y" if role and role[0] == "y" else "z"
+    notes.append(
+        f"The only position is the column {name}, so the tracks are heights: {axis} is "
+        f"{'minus ' * depth}that column, and the other coordinates are 0."
+    )
+    return [flat, height, flat] if axis == "y" else [flat, flat, -height if depth else height]
+
+
+def _id_column(columns: Mapping[str, Any], name: str, length: int, what: object) -> Any:
+    import pandas as pd
+
+    if name in columns:
+        return as_array(columns[name])
+    return pd.Categorical.from_codes(np.zeros(length, np.int8), [Path(str(what)).stem])
+
+
+def _read_time(
+    rows: Rows,
+    columns: Mapping[str, Any],
+    name: str,
+    choice: Choice,
+    options: Options,
+    what: object,
+) -> None:
+    values, unit = as_array(columns[name]), split_unit(name)[1]
+    first = "" if values.dtype.kind in "iuf" else first_text(values)
+    if values.dtype.kind in "mM" or (is_stamp(first) and not is_number(first)):
+        if choice.date and choice.date in columns and re.match(r"\d+:", first):
+            import pandas as pd
+
+            days, clock = (
+                pd.Series(v).astype("string") for v in (as_array(columns[choice.date]), values)
+            )
+            values = days.str.replace(r"[ T]00:00:00$", "", regex=True) + " " + clock
+        rows.time, rows.start, notes = seconds(values, name, options.day_first, what)
+        rows.time_unit = "s"
+        rows.notes += notes
+        return
+    if unit and not unit_of_kind(unit, "time"):
+        rows.notes.append(f"{unit!r}, in the name {name}, is no known unit of time.")
+        unit = None
+    rows.time, rows.time_unit = numbers_in(values, name, options, what), unit
+    if unit is None and choice.clock in ("frame", "step"):
+        if (np.mod(rows.time[np.isfinite(rows.time)], 1) == 0).all():
+            rows.time_unit = choice.clock
+        else:
+            rows.notes.append(f"The column {name} has fractions, so it is a time and no count.")

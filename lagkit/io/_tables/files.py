@@ -1,0 +1,218 @@
+"""What all tables share, whatever holds them: one as rows, and several files as a series."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..._core.display import counted
+from ..._core.machine import progress
+from ...errors import LagkitError
+from .._files.encodings import decode, open_bytes
+from .._files.numbered import families, file_numbers, listed, one_family
+from .._parsing.column_names import role_of
+from .._parsing.spreadsheet_numbers import decimal_marks, is_number, number
+from .._parsing.table_layout import Layout, layout_of
+from .._parsing.timestamps import DAY, UNSURE_DATE, is_stamp
+from .._reading.assemble import joined
+from .._reading.identity import coded, one_tracer
+from .._reading.rows import Frames, Options, Rows
+from .columns import FILE, Choice, choose, rows_from_choice, unrecognised
+
+_HEAD_BYTES = 2**18
+_MOST_ATTRIBUTES = 40
+
+
+def layout_in(
+    opened: Callable[[], BinaryIO], options: Options, size: int = _HEAD_BYTES
+) -> Layout | None:
+    """The layout of the table in a stream, from its first `size` bytes."""
+    with opened() as file:
+        head = file.read(size)
+    text = decode(head)
+    if len(head) == size:
+        text = text.rpartition("\n")[0] or text
+    wanted = (name for name in options.columns.values() if isinstance(name, str))
+    return layout_of(text, wanted=wanted)
+
+
+def text_rows(
+    opened: Callable[[], BinaryIO], what: str, options: Options, *, need: str, extras: bool = True
+) -> Rows:
+    """The rows of a text table. With `extras`, other numeric columns become attributes."""
+    from .delimited import Reading
+
+    if (layout := layout_in(opened, options)) is None:
+        raise LagkitError(
+            f"{what} holds no tracks: no table of numbers begins in its first lines. Export one "
+            "of id, time, x, y and z, separated by commas, semicolons, tabs or spaces."
+        )
+    if not layout.sample and {"x", "y"} <= layout.roles:
+        return Rows(None, None, [np.empty(0)] * 2)
+    choice = choose(layout.names, options, what, need=need)
+    labels = [name for name in choice.ids if name in layout.names]
+    if choice.time and (cells := layout.column(choice.time)) and is_stamp(cells[0]):
+        labels += [name for name in (choice.time, choice.date) if name and not is_number(cells[0])]
+    needed = [name for name in choice.names if name not in labels and name in layout.names]
+    rest, notes = _extras(layout, choice) if extras else ([], [])
+    usual = "." if layout.separator == "," else None
+    marks = decimal_marks({n: layout.column(n) for n in needed}, options.decimal, what, usual=usual)
+    marks |= dict.fromkeys(rest, marks[choice.position[0]] if needed else None)
+    if "," in marks.values() and not options.decimal:
+        notes.append("Commas are read as decimal marks.")
+    optional, vectors = {*rest, *choice.velocity}, [choice.position, choice.velocity]
+    reading = Reading(what, layout, marks, list(dict.fromkeys(labels)), optional, vectors)
+    rows = rows_from_choice(reading.columns(opened), choice, options, what)
+    rows.notes = [*layout.notes, *rows.notes, *notes, *reading.notes]
+    return rows
+
+
+def _extras(layout: Layout, choice: Choice) -> tuple[list[str], list[str]]:
+    """The other columns that are worth keeping, and a note on those that are not."""
+    others = [name for name in layout.names if name not in choice.names and not name.isdecimal()]
+    cells = {name: layout.column(name)[:20] for name in others[: 10 * _MOST_ATTRIBUTES]}
+    kept = [name for name in cells if cells[name] and all(map(is_number, cells[name]))]
+    kept = [name for name in kept if (role_of(name) or "-")[0] not in ("x", "y", "z")]
+    kept = kept[:_MOST_ATTRIBUTES]
+    left = [
+        name for name in others if name not in kept and cells.get(name, True) and not role_of(name)
+    ]
+    return kept, [f"Columns left out: {listed(left)}."] * bool(left)
+
+
+def text_file(path: Path, options: Options, need: str) -> Rows:
+    """The rows of the text table at `path`."""
+    return text_rows(lambda: open_bytes(path), str(path), options, need=need)
+
+
+def first_time(path: Path, options: Options) -> float | None:
+    """The time in a text table's first row, if a glance shows it as a number."""
+    layout = layout_in(lambda: open_bytes(path), options, 2**11)
+    if layout is None or not layout.sample or not {"x", "y"} <= layout.roles:
+        return None
+    name = choose(layout.names, options, path).time
+    cells = layout.column(name) if name else []
+    usual = "." if layout.separator == "," else None
+    return number(cells[0], options.decimal or usual) if cells else None
+
+
+def alone(rows: Rows, options: Options, what: object) -> Rows:
+    """`rows` as the whole data set: without ids, they must be those of one tracer."""
+    if rows.ids is None and len(rows) and "id" not in options.columns and not one_tracer(rows):
+        raise LagkitError(
+            f"{unrecognised(what, 'id', rows.names)} If the order of rows within each time is the "
+            'identity, give columns={"id": None} (--columns id=).'
+        )
+    return rows
+
+
+def series(
+    files: Sequence[Path],
+    options: Options,
+    read: Callable[[Path, Options, str], Rows],
+    glance: Callable[[Path, Options], float | None] | None = None,
+) -> Rows | Frames:
+    """One table, or several that each hold a time, a stretch of time or a track.
+
+    `read` takes a path, the options and the roles that the table must have. `glance` tells a
+    file's time without reading it all, so that files of one time each can be read one by one.
+    """
+    notes: list[str] = []
+    if any(re.match(r"(Volume|Slice)Particles_", name) for name in families(files)):
+        files, notes = one_family(files, options.part)  # M-Star writes the same particles twice
+    if len(files) == 1:
+        rows = alone(read(files[0], options, "time x y"), options, files[0])
+        rows.notes[:0] = notes
+        return rows
+    first = next((rows for path in files if len(rows := _or_empty(read, path, options))), None)
+    if first is None:
+        return Rows(None, None, [[]])
+    if first.time is None:
+        files, more = one_family(files, options.part)
+        named = all(re.search(r"(?i)(?<![a-z])(time|t)[-_= ]?\d", path.name) for path in files)
+        times = file_numbers(files)
+        counts = not named and all(time == int(time) for time in times)
+        notes += [*more, "The files hold no time, so it is the number in their names."]
+        return Frames(
+            times, lambda i: _or_empty(read, files[i], options), "frame" if counts else None, notes
+        )
+    if glance and len(first) > 1 and first.start is None and np.ptp(first.time) == 0:
+        stated = [time for path in files if (time := glance(path, options)) is not None]
+        if len(stated) == len(files):
+            return Frames(stated, lambda i: read(files[i], options, "time x y"), notes=notes)
+    del first
+    rows = _together(files, options, read)
+    return replace(rows, notes=[*notes, *rows.notes])
+
+
+def _or_empty(read: Callable[[Path, Options, str], Rows], path: Path, options: Options) -> Rows:
+    if path.stat().st_size > 4:
+        return read(path, options, "x y")
+    return Rows(None, None, [[]], notes=["Some files are empty, and count as without particles."])
+
+
+def _together(
+    files: Sequence[Path], options: Options, read: Callable[[Path, Options, str], Rows]
+) -> Rows:
+    """Files that each state their times."""
+    parts, paths = [], []
+    with progress("Reading", total=len(files), unit="file") as bar:
+        for path in files:
+            if len(part := _or_empty(read, path, options)):
+                parts.append(part)
+                paths.append(path)
+            bar.update()
+    for path, part in zip(paths, parts, strict=True):
+        if part.time is None:
+            raise unrecognised(path, "time", part.names)
+    _on_one_clock(parts)
+    spans = np.array([(np.fmin.reduce(p.time, None), np.fmax.reduce(p.time, None)) for p in parts])
+    lasting = bool((spans[:, 1] > spans[:, 0]).any())
+    notes = []
+    if lasting and all(part.ids is None for part in parts) and "id" not in options.columns:
+        for path, part in zip(paths, parts, strict=True):
+            part.ids = np.full(len(alone(part, options, path)), path.stem, object)
+            part.notes = [note for note in part.notes if "one tracer" not in note]
+        notes.append("There are no ids, so each file is read as one track.")
+    elif lasting and "id" not in options.columns:
+        _refuse_shared_ids(parts, paths, spans)
+        notes.append(f"An id means the same particle in all {counted(len(parts), 'file')}.")
+    rows = joined(parts)
+    return replace(rows, notes=[*rows.notes, *notes])
+
+
+def _on_one_clock(parts: list[Rows]) -> None:
+    """Count dates and clock times from the first of all the files, not from each file's own."""
+    if not (starts := [part.start for part in parts if part.start]):
+        return
+    days = {start.nanoseconds // int(DAY * 1e9) for start in starts}
+    if len(days) > 1 and any(UNSURE_DATE in part.notes for part in parts):
+        raise LagkitError(
+            f"Dates such as {starts[0].text!r} could have the day or the month first. Give "
+            "day_first=True or False (--day-first, --month-first)."
+        )
+    first = min(starts, key=lambda start: start.nanoseconds)
+    for part in parts:
+        if part.start:
+            part.time = np.round(part.time + (part.start.nanoseconds - first.nanoseconds) / 1e9, 9)
+            part.start = first
+
+
+def _refuse_shared_ids(parts: list[Rows], paths: list[Path], spans: Any) -> None:
+    """Runs that each number their tracks from 0 must not be woven into one."""
+    order = np.argsort(spans[:, 0], kind="stable")
+    for a, b in pairwise(order):
+        if spans[b, 0] < spans[a, 1] and parts[a].ids is not None and parts[b].ids is not None:
+            ids = [coded(parts[at].ids) for at in (a, b)]
+            sets = [set((np.unique(c) if n is None else n).tolist()) for c, n in ids]
+            if shared := sets[0] & sets[1]:
+                raise LagkitError(
+                    f"{paths[a].name} and {paths[b].name} cover the same times and share ids, such "
+                    f"as {min(shared, key=str)}. Read one of them. If ids restart in each file, "
+                    f'give columns={{"id": ["{FILE}", NAME]}} (--columns id={FILE}+NAME); if they '
+                    "do not, name the id column alone."
+                )

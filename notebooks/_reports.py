@@ -1,0 +1,5 @@
+"""The report engine's public names."""
+
+from .._report.comparison import write_comparison as write_comparison
+from .._report.write import Report as Report
+from .._report.write import write_report as write_report

@@ -1,0 +1,141 @@
+"""Figures in HTML pages that work offline."""
+
+import base64
+import html
+import json
+import zlib
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from .._colours import INK, MUTED
+from ..layers import Chart, Scene
+
+if TYPE_CHECKING:
+    from .._figure import Figure
+
+# The last two classes keep MathJax from reading a "$" in a user's name as a formula.
+_CLASSES = "lagkit tex2jax_ignore mathjax_ignore"
+_LIBRARIES = {"k3d": "static/standalone.js", "bokeh": "server/static/js/bokeh.min.js"}
+
+
+def page_assets(*, scenes: bool = True, charts: bool = True) -> str:
+    """The scripts that bring the `Figure.html()` fragments of a page to life, about 1.6 MB.
+
+    Put them once at the end of the body. A 3-D view holds one of the browser's few WebGL contexts
+    only while it is near the screen, so a page may have any number.
+    """
+    wanted = ["k3d"] * scenes + ["bokeh"] * charts
+    parts = [
+        f'<script type="text/plain" id="lagkit-{name}">{_packed(library(name))}</script>'
+        for name in wanted
+    ]
+    return "".join(parts) + f"<script>{script('_page.js')}</script>"
+
+
+def library(name: str) -> bytes:
+    """The JavaScript of "k3d" or "bokeh", as installed."""
+    return files(name).joinpath(_LIBRARIES[name]).read_bytes()
+
+
+def script(name: str) -> str:
+    """One of our own scripts."""
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def page(figure: "Figure") -> str:
+    """A whole page with one figure."""
+    kinds = {type(panel) for panel in figure.panels}
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
+        f"<title>{html.escape(figure.title)}</title></head>"
+        f'<body style="max-width:980px;margin:16px auto;padding:0 12px">{fragment(figure)}'
+        f"{page_assets(scenes=Scene in kinds, charts=Chart in kinds)}</body></html>"
+    )
+
+
+def fragment(figure: "Figure") -> str:
+    """The figure's data and text, without any script."""
+    views = "".join(_view(view, len(figure.panels)) for view in figure.views)
+    return (
+        '<figure class="lagkit-figure" style="margin:12px 0 24px;background:white">'
+        f'{heading(figure.title)}<div style="display:flex;flex-wrap:wrap;gap:8px">{views}</div>'
+        f"{remark(figure.caption)}</figure>"
+    )
+
+
+def heading(text: str) -> str:
+    """A figure's title."""
+    return styled(html.escape(text), f"font-weight:600;font-size:15px;color:{INK}")
+
+
+def remark(text: str) -> str:
+    """A caption."""
+    return styled(html.escape(text), f"color:{MUTED};max-width:760px")
+
+
+def styled(content: str, style: str = "") -> str:
+    """HTML `content` in a block with our lettering; nothing if it is empty."""
+    font = "font:13px/1.45 system-ui,sans-serif;margin:4px 0;text-align:left"
+    return f'<div class="{_CLASSES}" style="{font};{style}">{content}</div>' if content else ""
+
+
+def swatch(colour: str) -> str:
+    """A small square of colour, to stand before a name."""
+    return (
+        '<span style="display:inline-block;width:11px;height:11px;border-radius:2px;'
+        f'margin-right:6px;vertical-align:-1px;background:{colour}"></span>'
+    )
+
+
+def slider(frames: Any) -> str:
+    """A slider over `frames`, beside the title of the one that is shown."""
+    titles = html.escape(json.dumps([frame.title for frame in frames]))
+    return styled(
+        f'<input type="range" min="0" max="{len(frames) - 1}" value="0" aria-label="Frame" '
+        f'autocomplete="off" data-titles="{titles}" style="width:220px;vertical-align:middle">'
+        f" <output>{html.escape(frames[0].title)}</output>",
+        f"color:{INK}",
+    )
+
+
+def _view(frames: Any, among: int) -> str:
+    from .film import film_html
+
+    if not isinstance(frames[0], Chart):
+        return _scene(frames)
+    return film_html(frames) if len(frames) > 1 else _chart(frames[0], among)
+
+
+def _chart(chart: Chart, among: int) -> str:
+    from .holoviews import frame_size, item_of
+
+    data = _packed(json.dumps(item_of(chart, among)).encode())
+    style = f"min-height:{frame_size(chart, among)[1]}px;max-width:100%;overflow-x:auto"
+    return f'<div class="lagkit-chart" style="{style}" data-chart="{data}"></div>'
+
+
+def _scene(frames: Any) -> str:
+    from .k3d import HEIGHT, plot_of
+
+    plot = plot_of(frames)
+    data = base64.b64encode(plot.get_binary_snapshot(6)).decode()
+    release(plot)
+    control = slider(frames) if len(frames) > 1 else remark(frames[0].title)
+    return (
+        f'<div style="flex:1 1 380px;max-width:760px">{control}<div class="lagkit-scene" '
+        f'style="position:relative;overflow:hidden;height:{HEIGHT}px" data-scene="{data}">'
+        "</div></div>"
+    )
+
+
+def release(plot: Any) -> None:
+    """Free a k3d plot and its objects, which ipywidgets would otherwise keep for good."""
+    from ipywidgets import Widget
+
+    for widget in (*plot.objects, plot):
+        Widget.close(widget)  # a plot's own close() only clears its outputs
+
+
+def _packed(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, 6)).decode()

@@ -1,0 +1,147 @@
+"""3-D scenes for print: faces and lines are projected, and painted together from back to front."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+
+from ..._core.frozen import Array
+from .. import _stage
+from .._colours import INK, MUTED, to_rgb
+from ..layers import Layer, Lines, Marks, Scene, Surface
+
+FONT = 9.0
+_MOST_VECTORS = 3000  # more shapes than this make an SVG or PDF slow, and become one image in it
+_LABEL_ROOM = 0.42  # of the height
+
+
+def literal(text: str) -> str:
+    """`text`, kept from being read as a formula."""
+    return text.replace("$", r"\$")
+
+
+def scene_aspect(scene: Scene, rulers: bool) -> float:
+    """Width over height."""
+    low, high = _limits(scene, rulers)
+    return float((high[0] - low[0]) / (high[1] - low[1]))
+
+
+def draw_scene(axes: Any, scene: Scene, rulers: bool) -> None:
+    """Paint a scene on ordinary axes."""
+    view = _stage.viewpoint(scene.vessel)
+    layers = (*scene.layers, *(scene.rulers if rulers else ()))
+    parts = [_shapes(layer, scene, view) for layer in layers if isinstance(layer, Surface | Lines)]
+    if parts:
+        corners, depth, fill, edge, width = (np.concatenate(p) for p in zip(*parts, strict=True))
+        order = np.argsort(depth, kind="stable")
+        shapes = PolyCollection(
+            corners[order],  # type: ignore[arg-type]
+            facecolors=fill[order],
+            edgecolors=edge[order],
+            linewidths=width[order],
+            joinstyle="round",
+            rasterized=len(order) > _MOST_VECTORS,
+        )
+        axes.add_collection(shapes, autolim=False)
+    low, high = _limits(scene, rulers)
+    notes = []
+    for layer in layers:
+        if isinstance(layer, Marks):
+            points = np.reshape(layer.points, (-1, 3)) @ view[:2].T
+            write_marks(axes, layer, points, texts=not layer.size)
+            notes += list(zip(points, layer.texts, strict=False)) if layer.size else []
+    _call_out(axes, notes, high[0] - _LABEL_ROOM * (high[1] - low[1]), low[1], high[1])
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set_axis_off()
+
+
+def write_marks(axes: Any, marks: Marks, points: Array, *, texts: bool = True) -> None:
+    """Dots with their texts above them, or texts alone."""
+    if marks.size:
+        style = {"ms": marks.size, "mec": "white", "mew": 0.12 * marks.size, "alpha": marks.opacity}
+        axes.plot(*points.T, "o", color=marks.colour, zorder=4, **style)
+    ground = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.88}
+    for point, text in zip(points, marks.texts if texts else (), strict=False):
+        axes.annotate(
+            literal(text),
+            point,
+            (0, 1.7 * marks.size),
+            textcoords="offset points",
+            color=INK if marks.size else marks.colour,
+            size=FONT - 1,
+            ha=marks.align,
+            va="center",
+            bbox=ground if marks.boxed or marks.size else None,
+            zorder=5,
+        )
+
+
+def _call_out(axes: Any, notes: list[Any], x: float, low: float, high: float) -> None:
+    """Texts in a column beside the vessel, each on a line to its spot, so that none overlap."""
+    notes = sorted(notes, key=lambda note: note[0][1])
+    gap = (high - low) * min(0.075, 0.9 / max(len(notes), 1))
+    steps = gap * np.arange(len(notes))
+    heights = np.maximum.accumulate(np.array([point[1] for point, _ in notes]) - steps) + steps
+    heights = np.minimum(heights, high - gap / 2 - steps[::-1])
+    line = {"arrowstyle": "-", "color": MUTED, "lw": 0.6, "relpos": (0, 0.5), "shrinkB": 3}
+    for (point, text), y in zip(notes, heights, strict=True):
+        axes.annotate(literal(text), point, (x, y), va="center", size=FONT - 0.5, arrowprops=line)
+
+
+def _limits(scene: Scene, rulers: bool) -> tuple[Array, Array]:
+    vessel = scene.vessel
+    parts = []
+    for layer in (*scene.layers, *(scene.rulers if rulers else ())):
+        for name in ("corners", "segments", "points"):
+            parts.append(np.reshape(getattr(layer, name, ()), (-1, 3)))
+    flat = np.concatenate([vessel.centre[None], *parts]) @ _stage.viewpoint(vessel)[:2].T
+    pad = (vessel.extent.max() or 1.0) * np.array([0.09 if rulers else 0.03, 0.03])
+    low, high = flat.min(0) - pad, flat.max(0) + pad
+    if any(isinstance(layer, Marks) and layer.size and layer.texts for layer in scene.layers):
+        high[0] += _LABEL_ROOM * (high[1] - low[1]) - pad[0]
+    return low, high
+
+
+def _shapes(layer: Layer, scene: Scene, view: Array) -> tuple[Array, ...]:
+    """A layer as quadrilaterals on the page: corners, depth, fill, edge, and the edge's width."""
+    longest = scene.vessel.extent.max() / 30
+    if isinstance(layer, Surface):
+        corners, rgb = layer.corners, layer.rgb
+        if corners.shape[1] == 3:
+            corners = corners[:, [0, 1, 2, 2]]
+        if layer.side == "both":
+            corners, rgb = _split(corners, rgb, longest)
+        else:
+            seen = (_stage.normals(corners) @ view[2] > 0) == (layer.side == "outside")
+            corners, rgb = corners[seen], rgb[seen]
+        # A thin edge closes the seams between faces; on a clear surface it would show.
+        width = 0.35 * (layer.opacity == 1)
+    else:
+        assert isinstance(layer, Lines)
+        rgb = np.tile(to_rgb(layer.colour), (len(layer.segments), 1))
+        if scene.scale and layer.values is not None:
+            rgb = scene.scale.rgb(layer.values)
+        corners, rgb = _split(layer.segments[:, [0, 1, 1, 0]], rgb, 3 * longest)
+        width = 0.8 * layer.width
+    projected = corners @ view.T
+    depth = projected[..., 2].mean(1)
+    if isinstance(layer, Surface) and layer.side == "inside":
+        depth[:] = -np.inf
+    rgba = np.column_stack([rgb / 255, np.full(len(rgb), layer.opacity)]).clip(0, 1)
+    return projected[..., :2], depth, rgba, rgba, np.full(len(rgb), width)
+
+
+def _split(corners: Array, rgb: Array, longest: float) -> tuple[Array, Array]:
+    """Halve long quadrilaterals, so that sorting by their middles hides the right things."""
+    for _ in range(12):
+        sides = np.linalg.norm(corners - np.roll(corners, -1, 1), axis=2)
+        long = sides.max(1, initial=0) > longest
+        if not long.any() or len(corners) > 30_000:
+            break
+        turn = (sides[long].argmax(1)[:, None] + np.arange(4)) % 4
+        a, b, c, d = np.take_along_axis(corners[long], turn[..., None], 1).swapaxes(0, 1)
+        near, far = (a + b) / 2, (c + d) / 2
+        halves = [np.stack([a, near, far, d], 1), np.stack([near, b, c, far], 1)]
+        corners = np.concatenate([corners[~long], *halves])
+        rgb = np.concatenate([rgb[~long], rgb[long], rgb[long]])
+    return corners, rgb

@@ -1,0 +1,1 @@
+"""The live controls of a notebook."""

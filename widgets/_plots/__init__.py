@@ -1,0 +1,1 @@
+"""What each figure shows, as layers that any back end can draw."""

@@ -1,0 +1,145 @@
+"""The evidence behind each check."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...checks import Check
+from ...errors import LagkitError
+from ...transfer import Operator
+from .._colours import ACCENT, INK, MUTED, PALETTE, RULE, compartment_colours, nth
+from .._figure import Figure
+from ..layers import Band, Chart, Curve, Layer, Marks, Rule
+from .dye import feed_colours
+from .fields import field_view
+from .sources import operator_of
+
+
+def check_plot(result: Any, check: Check | str) -> Figure:
+    """The figure of one check.
+
+    Parameters
+    ----------
+    result : an analysis, or the sets or the operator that were checked.
+    check : a result of `lagkit.checks`, or the name of one of the analysis's checks.
+    """
+    if isinstance(check, str) and hasattr(result, "check"):
+        check = result.check(check)
+    if not isinstance(check, Check):
+        raise LagkitError("Give a check of lagkit.checks, or an analysis and a check's name.")
+    operator = operator_of(result)
+    draw = {
+        "implied time scales": _timescales,
+        "drift": _drift,
+        "stability": _stability,
+        "coverage": _coverage,
+    }.get(check.name, _curves)
+    if check.evidence:
+        figure = draw(check, operator, result)
+    else:
+        figure = Figure((Chart((Marks([[0, 0]], ("Too little data",), size=0, colour=MUTED),)),))
+    name = check.name[0].upper() + check.name[1:]
+    title = f"{name}: {'passed' if check.passed else 'not passed'}"
+    return replace(figure, title=title, caption=f"{check.detail} {check.remedy}".strip(), name=name)
+
+
+def _timescales(check: Check, operator: Operator, _: Any) -> Figure:
+    factor, unit = operator.units.time_scale()
+    lags, scales = check.evidence["lags"] * factor, check.evidence["timescales"] * factor
+    time, low, high = check.evidence["tracked"] * factor
+    scales = np.where(np.isfinite(scales), scales, np.nan)
+    top = 1.15 * np.nanmax([*scales.ravel(), np.nan_to_num(time, posinf=0), lags[0]])
+    span, layers = [0, 1.04 * lags.max()], list[Layer]()
+    if np.isfinite(time):
+        band = [low] * 2, [min(high, top)] * 2
+        layers += [
+            Band(span, *band, colour=ACCENT),
+            Rule(y=time, colour=ACCENT, label="the tracers"),
+        ]
+    for k, name in enumerate(("slowest mode", "second", "third")):
+        if np.isfinite(scales[:, k]).any():
+            colour = (PALETTE[0], MUTED, RULE)[k]
+            layers.append(Curve(lags, scales[:, k], label=name, colour=colour, dots=True))
+    axes: dict[str, Any] = {"x_range": tuple(span), "y_range": (0, top)}
+    return Figure((Chart(tuple(layers), x=f"lag [{unit}]", y=f"time scale [{unit}]", **axes),))
+
+
+def _curves(check: Check, operator: Operator, result: Any) -> Figure:
+    factor, unit = operator.units.time_scale()
+    times, names = check.evidence["times"] * factor, [str(n) for n in check.evidence["names"]]
+    colours = feed_colours(names)
+    if check.name != "dye curves":
+        sets = getattr(result, "sets", result)
+        colours = compartment_colours(sets) if hasattr(sets, "names") else {}
+    y = {"dye curves": "dye in its third [%]", "residence curves": "not yet left [%]"}
+    panels = []
+    for k, name in enumerate(names):
+        model, tracked, error = (100 * check.evidence[a][k] for a in ("model", "tracked", "error"))
+        seen, colour = np.isfinite(tracked), colours.get(name, nth(PALETTE, k))
+        low, high = (tracked - error).clip(0, 100), (tracked + error).clip(0, 100)
+        layers = (
+            Band(times[seen], low[seen], high[seen], colour=colour),
+            Curve(
+                times[seen],
+                tracked[seen],
+                colour=colour,
+                dots=seen.sum() < 25,
+                label="tracks" * (k == 0),
+            ),
+            Curve(times, model, colour=INK, dashed=True, width=1.3, label="model" * (k == 0)),
+        )
+        panels.append(
+            Chart(
+                layers,
+                title=name + ": too few tracks" * (not seen.any()),
+                x=f"time [{unit}]",
+                y=y.get(check.name, "in the set [%]"),
+                y_range=(0, 103),
+            )
+        )
+    return Figure(tuple(panels))
+
+
+def _drift(check: Check, operator: Operator, _: Any) -> Figure:
+    factor, unit = operator.units.time_scale()
+    times = check.evidence["times"] * factor
+    travel, exchange = (100 * check.evidence[name] for name in ("travel", "exchange"))
+    reach = max(30, 1.15 * np.abs(np.append(travel, exchange) - 100).max())
+    layers = (
+        Rule(y=100, colour=RULE),
+        Curve(times, travel, label="distance moved in a lag", dots=True),
+        Curve(times, exchange, label="slow exchange", dots=True),
+    )
+    axes: dict[str, Any] = {"x": f"time [{unit}]", "y": "share of the mean [%]"}
+    return Figure((Chart(layers, y_range=(max(0, 100 - reach), 100 + reach), **axes),))
+
+
+def _stability(check: Check, operator: Operator, _: Any) -> Figure:
+    confidence = 100 * check.evidence["confidence"]
+    return field_view(operator, confidence, "confidence", "%", cut="half", limits=(0, 100))
+
+
+def _coverage(check: Check, operator: Operator, _: Any) -> Figure:
+    vessel, evidence = operator.vessel, check.evidence
+    axis = vessel.axis if vessel.extent[vessel.axis] > 0 else vessel.across[0]
+    height = evidence["centres"][:, axis]
+    # Side by side within their layer, so that the cells of one height do not hide each other.
+    height = height + 0.7 * evidence["cell_size"][axis] * (np.arange(len(height)) * 0.618 % 1 - 0.5)
+    panels = []
+    for title, values, y, least in (
+        ("Seeding", evidence["density"], "tracer density / median [–]", 2.0),
+        ("Lost tracks", 100 * evidence["loss"], "tracks lost in a lag [%]", 10.0),
+    ):
+        points = np.column_stack([height, values])[np.isfinite(values)]
+        top = max(least, 1.1 * points[:, 1].max(initial=0))
+        panels.append(
+            Chart(
+                (Marks(points, size=3, colour=PALETTE[0], opacity=0.5),),
+                title=title,
+                x=f"{'xyz'[axis]} [{operator.units.length_label}]",
+                y=y,
+                y_range=(-0.03 * top, top),
+            )
+        )
+    return Figure(tuple(panels))

@@ -1,0 +1,148 @@
+"""Runs side by side, and stirring protocols."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...comparison._measures import Measure
+from ...comparison._protocols import Protocols
+from ...comparison._result import Comparison
+from ...errors import one_of
+from ...units import figures
+from .._colours import FEEDS, INK, MUTED, RULE, Scale, compartment_colours, nth, round_values, tint
+from .._figure import Figure
+from ..layers import Chart, Curve, Layer, Lines, Marks, Rule
+from .charts import chart
+from .sources import part
+from .space import Space
+
+_ALONE = "no match"
+_MOST_FLOWS = 12
+_BARS = "Bars are 95 % intervals."
+
+
+def comparison_view(comparison: Any) -> Figure:
+    """Each run's compartments, in the names and colours of their matches in the first run."""
+    found = part(comparison, "comparison", Comparison, "the result of lk.compare")
+    names = found.reference.sets.names
+    colours = {name: compartment_colours(found.reference)[name] for name in names}
+    if any(len(found.runs[run].sets) > len(matches) for run, matches in found.matches.items()):
+        colours[_ALONE] = RULE
+    panels = []
+    for run, result in found.runs.items():
+        own = dict(zip(names, names, strict=True))
+        if run in found.matches:
+            own = {match.other: match.reference for match in found.matches[run]}
+        shown = [list(colours).index(own.get(name, _ALONE)) for name in result.sets.names]
+        values = np.array([np.nan, *shown])[result.sets.labels]
+        scale = Scale.named(colours) if colours else None
+        panels.append(Space(result.operator).panel(values, scale, title=run))
+    caption = "Compartments of one colour overlap most. Grey ones match none in the first run."
+    return Figure(
+        tuple(panels),
+        title="Matched compartments",
+        caption=caption.partition(" Grey")[0] if _ALONE not in colours else caption,
+    )
+
+
+def comparison_plot(comparison: Any, what: str = "times") -> Figure:
+    """The runs' "times" of mixing, "residence" times, "flows" or "spectra", with error bars."""
+    found = part(comparison, "comparison", Comparison, "the result of lk.compare")
+    units, runs = found.units, found.names
+    if one_of(what, "quantity", ("times", "residence", "flows", "spectra")) == "spectra":
+        return Figure(
+            (_dots(found.eigenvalues, runs, "number k", "eigenvalue [–]"),),
+            title="Spectra compared",
+            caption=f"From the second on, and for a lag of {units.show_time(found.reference.lag)}: "
+            f"those of another lag are raised to the ratio of the two. {_BARS}",
+        )
+    if what == "flows":
+        factor, unit = units.flow_scale(found.reference.operator.grid.dim)
+        largest = sorted(found.flows, key=lambda name: -np.nanmax(found.flows[name].values))
+        flows = {name: found.flows[name] for name in largest[:_MOST_FLOWS]}
+        return Figure(
+            (_rows(flows, runs, factor, f"flow rate [{unit}]"),),
+            title="Flow rates compared",
+            caption=f"The largest flows, under the first run's names. {_BARS}"
+            if flows
+            else "The first run has no compartments.",
+        )
+    factor, unit = units.time_scale()
+    times = {"relaxation": found.relaxation}
+    times |= {f"mixing from {name}": m for name, m in found.mixing.items()}
+    if what == "residence":
+        times = {f"residence in {name}": m for name, m in found.residence.items()}
+    return Figure(
+        (_rows(times, runs, factor, f"time [{unit}]"),),
+        title="Residence times compared" if what == "residence" else "Mixing times compared",
+        caption=f"{_BARS} A dot is missing where a run has no such time.",
+    )
+
+
+def protocols_plot(protocols: Any) -> Figure:
+    """The share of the vessel that is mixed over time, under each stirring protocol."""
+    found = part(protocols, "protocols", Protocols, "the result of compare_protocols")
+    factor, unit = found.units.time_scale()
+    layers: list[Layer] = [Rule(y=100 * found.share, colour=RULE)]
+    for i, (name, (times, curve)) in enumerate(found.curves.items()):
+        time, colour = found.times[name] * factor, nth(FEEDS, i)
+        label = f"{name}: " + (f"{figures(time)} {unit}" if np.isfinite(time) else "not mixed")
+        layers.append(Curve(times * factor, 100 * curve, label=label, colour=colour))
+        if np.isfinite(time):
+            layers.append(Marks([[time, 100 * curve[-1]]], colour=colour))
+    return chart(
+        *layers,
+        x=f"time [{unit}]",
+        y="boxes mixed [%]",
+        y_range=(-1.5, 103),
+        title="Stirring protocols",
+        caption="The protocol whose curve first meets the dashed line mixes soonest.",
+    )
+
+
+def _points(
+    measures: Mapping[str, Measure], run: int, runs: int, factor: float, spread: float
+) -> tuple[Any, Any]:
+    """One run's (place, value) and bars, beside the other runs' at each place."""
+    places = np.arange(len(measures)) + spread * (run / (runs - 1) - 0.5)
+    values = np.array([m.values[run] for m in measures.values()]) * factor
+    ends = np.reshape([m.intervals[run] for m in measures.values()], (-1, 2)) * factor
+    dots = np.column_stack([places, values])[np.isfinite(values)]
+    bars = np.stack([np.column_stack([places, places]), ends], -1)
+    return dots, bars[np.isfinite(values) & ~np.isnan(ends).any(1)]
+
+
+def _dots(measures: Mapping[str, Measure], runs: tuple[str, ...], x: str, y: str) -> Chart:
+    layers: list[Layer] = []
+    for i, run in enumerate(runs):
+        dots, bars = _points(measures, i, len(runs), 1, 0.15)
+        layers.append(Curve(*dots.T, label=run, colour=nth(FEEDS, i), width=1, dots=True))
+        layers += [Lines(bars, colour=nth(FEEDS, i), width=1.6)] * bool(len(bars))
+    return Chart(tuple(layers), x=x, y=y, x_ticks=dict(enumerate(measures)))
+
+
+def _rows(measures: Mapping[str, Measure], runs: tuple[str, ...], factor: float, x: str) -> Chart:
+    """A row for each measure, with its name at the left."""
+    points = [_points(measures, i, len(runs), factor, 0.3) for i in range(len(runs))]
+    sizes = np.concatenate([np.append(dots[:, 1], bars[..., 1]) for dots, bars in points])
+    largest = max([dots[:, 1].max(initial=0) for dots, _ in points]) or 1.0
+    end = 1.04 * min(sizes[np.isfinite(sizes)].max(initial=largest), 2 * largest)
+    rows, foot, ticks = np.arange(len(measures)), 0.5 - len(measures), round_values(0, end)
+    line = max(len(rows), 4) / 14  # about the height of a line of text
+    # A chart's upright axis takes no names, so the axes are drawn here.
+    grid = [[[tick, foot], [tick, 0.5]] for tick in ticks]
+    grid += [[[-0.45 * end, 0.5 - row], [end, 0.5 - row]] for row in range(len(rows) + 1)]
+    below = [*([tick, foot - 0.5 * line] for tick in ticks), [end / 2, foot - 1.4 * line]]
+    names = np.column_stack([np.full(len(rows), -0.44 * end), -rows])
+    layers: list[Layer] = [
+        Lines(np.array(grid), colour=tint(RULE, 0.5), width=0.6),
+        Marks(below, (*(f"{tick:g}" for tick in ticks), x), size=0, colour=MUTED),
+        *[Marks(names, tuple(measures), size=0, colour=INK, align="left")] * bool(len(rows)),
+    ]
+    for i, (run, (dots, bars)) in enumerate(zip(runs, points, strict=True)):
+        flip, colour = np.array([1, -1]), nth(FEEDS, i)
+        bars = np.minimum(bars[..., ::-1] * flip, end)
+        layers += [Lines(bars, colour=colour, width=1.6)] * bool(len(bars))
+        layers += [Marks(dots[:, ::-1] * flip, label=run, colour=colour, size=6)] * bool(len(dots))
+    return Chart(tuple(layers), x_range=(-0.45 * end, 1.03 * end), y_range=(foot - 2 * line, 0.6))

@@ -1,0 +1,188 @@
+"""Where to feed, dead zones, probe traces, circulation times and lifelines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.display import percent
+from ..._core.frozen import Array
+from ...compartments import BACKGROUND
+from ...errors import whole
+from ...feeding._circulation import Circulation
+from ...feeding._dead import DeadZones
+from ...feeding._lifelines import Lifelines
+from ...feeding._map import MixingMap
+from ...feeding._probes import ProbeTraces
+from ...feeding._visits import Survival
+from ...units import figures
+from .._colours import ACCENT, FEEDS, INK, MUTED, PALETTE, RULE, Scale, compartment_colours, nth
+from .._figure import Figure
+from ..layers import Band, Chart, Curve, Layer, Lines, Marks, Rule
+from .charts import chart
+from .fields import CUT_AWAY
+from .sources import part
+from .space import Space, on_page
+
+
+def mixing_map_view(feeds: Any) -> Figure:
+    """The mixing time from every spot, and beside it the spots that are as good as the best."""
+    found = part(feeds, "mixing map", MixingMap, "the result of lk.mixing_map")
+    operator, space = found.operator, Space(found.operator)
+    factor, unit = operator.units.time_scale()
+    times = np.where(np.isnan(found.feed_times), np.inf, found.feed_times * factor)
+    times = np.where(found.searched, times, np.nan)
+    scale = Scale.of(times, "mixing time", unit, colours="viridis_r")
+    marks = []
+    if found.mixes:
+        for word, spot, colour in (("best", found.best, INK), ("worst", found.worst, ACCENT)):
+            time = f"{figures(spot.time * factor)} {unit}" if np.isfinite(spot.time) else "unmixed"
+            where = on_page([spot.centre], operator.vessel)
+            marks.append(Marks(where, (f"{word}: {time}",), colour=colour))
+    cut = bool(operator.vessel.dim == 3 and found.searched.mean() > 0.5)
+    hidden = space.wedge(operator.vessel.centre) if cut else False
+    good = np.where(found.recommended, 0.0, np.nan)
+    panels = (
+        space.panel(times, scale, hidden=hidden, extra=marks, title="mixing time from each spot"),
+        space.panel(
+            good, Scale.named({"recommended": PALETTE[2]}), extra=marks[:1], title="where to feed"
+        ),
+    )
+    caption = (
+        f"Each box shows how long a feed there takes to mix. {f'{CUT_AWAY} ' * cut}Recommended "
+        f"spots are at most {percent(found.margin)}, or one step, slower than the best."
+    )
+    return Figure(
+        panels,
+        title=f"Where to feed {found.place}".strip(),
+        caption=caption if found.mixes else found.findings[0],
+    )
+
+
+def dead_zones_view(zones: Any) -> Figure:
+    """How long each box's liquid keeps to itself, and beside it any dead zones."""
+    found = part(zones, "dead zones", DeadZones, "the result of lk.feeding.dead_zones")
+    operator, space = found.operator, Space(found.operator)
+    factor, unit = operator.units.time_scale()
+    scale = Scale.of(found.times * factor, "time to spread", unit, colours="magma_r")
+    cut = operator.vessel.dim == 3
+    hidden = space.wedge(operator.vessel.centre) if cut else False
+    panels = [space.panel(found.times * factor, scale, hidden=hidden, title="time to spread")]
+    if len(found):
+        dead = np.where(found.labels > 0, 0.0, np.nan)
+        panels.append(space.panel(dead, Scale.named({"dead": ACCENT}), title="dead zones"))
+    caption = (
+        f"The time in which a box's liquid spreads over {percent(found.spread)} of the vessel."
+    )
+    if np.isfinite(found.threshold):
+        caption += f" Above {figures(found.threshold * factor)} {unit} it is dead"
+        caption += "." if len(found) else "; none is."
+    return Figure(tuple(panels), title="Dead zones", caption=caption + f" {CUT_AWAY}" * cut)
+
+
+def probes_plot(probes: Any) -> Figure:
+    """Each probe's trace with its t95, and the coefficient of variation."""
+    found = part(probes, "probe traces", ProbeTraces, "the result of lk.feeding.probe_traces")
+    factor, unit = found.operator.units.time_scale()
+    times, band = found.times * factor, found.tolerance
+    ends = np.array([0, times[-1] or 1.0])
+    axis: dict[str, Any] = {"x": f"time [{unit}]", "x_range": tuple(ends)}
+    layers: list[Layer] = [Band(ends, [1 - band] * 2, [1 + band] * 2, colour=MUTED)]
+    for i, (name, trace) in enumerate(found.traces.items()):
+        time, colour = found.t95[name] * factor, nth(FEEDS, i)
+        label = f"{name}: " + (f"{figures(time)} {unit}" if np.isfinite(time) else "unsettled")
+        layers.append(Curve(times, trace, label=label, colour=colour))
+        if np.isfinite(time):
+            layers.append(Marks([[time, np.interp(time, times, trace)]], colour=colour))
+    peak = max((np.nan_to_num(trace).max() for trace in found.traces.values()), default=1.0)
+    top = 1.05 * min(max(peak, 1.2), 3)
+    traces = Chart(tuple(layers), y="reading [× final]", y_range=(0, top), title="probes", **axis)
+    curve = Curve(times, found.variation.clip(1e-6), colour=PALETTE[0])
+    variation = Chart(
+        (Rule(y=band, colour=RULE), curve),
+        y="coefficient of variation [–]",
+        log_y=True,
+        title="whole vessel",
+        **axis,
+    )
+    caption = f"A dot marks where a trace enters the band of ±{percent(band)} for good."
+    caption += " Peaks above the frame are cut off." * bool(peak > top)
+    return Figure(
+        (traces, variation) if found.traces else (variation,),
+        title="Tracer test",
+        caption=caption * bool(found.traces),
+    )
+
+
+def circulation_plot(circulation: Any) -> Figure:
+    """The share of the tracers that has come back, against the time since the last pass."""
+    remedy = "the result of lk.feeding.circulation_times"
+    found = part(circulation, "circulation times", Circulation, remedy)
+    factor, unit = found.units.time_scale()
+    times, share = _stairs(found.survival, factor)
+    return chart(
+        Curve(times, 100 - share, colour=PALETTE[0]),
+        Rule(x=found.mean * factor, colour=INK),
+        x=f"time since the last pass [{unit}]",
+        y="tracers back [%]",
+        x_range=(0, 1.05 * max(_most([found.survival]), found.mean) * factor),
+        y_range=(0, 102),
+        title="Circulation times",
+        caption=f"The dashed line is the mean, {found.units.show_time(found.mean)}. Tracks that "
+        "end early are allowed for.",
+    )
+
+
+def lifelines_plot(lifelines: Any, *, tracks: int = 20) -> Figure:
+    """Some of the longest `tracks` as strips of compartments, and the lengths of all stays."""
+    found = part(lifelines, "lifelines", Lifelines, "the result of lk.feeding.lifelines")
+    factor, unit = found.sets.operator.units.time_scale()
+    visits, colours = found.visits, compartment_colours(found.sets) | {BACKGROUND: RULE}
+    seen = np.bincount(visits.track, visits.duration)
+    count = min(whole(tracks, "number of tracks"), len(seen))
+    longest = np.flatnonzero(seen >= 0.9 * np.sort(seen)[-count])
+    chosen = np.sort(np.random.default_rng(0).choice(longest, count, replace=False))
+    shown = np.flatnonzero(np.isin(visits.track, chosen))
+    rows = np.searchsorted(chosen, visits.track[shown])
+    start = visits.start[shown] - visits.start[np.searchsorted(visits.track, chosen)][rows]
+    ends = np.column_stack([start, start + visits.duration[shown]]) * factor
+    segments = np.stack([ends, np.column_stack([rows, rows]) + 1], -1)
+    strips = [
+        Lines(segments[own], colour=colours[name], width=min(8, 100 / count))
+        for row, name in enumerate(found.names)
+        if (own := visits.label[shown] == row).any()
+    ]
+    stays = [
+        Curve(*_stairs(curve, factor), label=name, colour=colours[name])
+        for name, curve in found.survival.items()
+    ]
+    panels = (
+        Chart(
+            tuple(strips),
+            x=f"time along the track [{unit}]",
+            y="track",
+            x_range=(0, float(ends.max()) or 1.0),
+            y_range=(0.2, count + 0.8),
+            title=f"{count} of the longest tracks",
+        ),
+        Chart(
+            tuple(stays),
+            x=f"time since entering [{unit}]",
+            y="still there [%]",
+            x_range=(0, 1.05 * _most(list(found.survival.values())) * factor or 1.0),
+            y_range=(0, 102),
+            title="stays of all tracks",
+        ),
+    )
+    caption = "Each strip is one tracer, in the colour of the compartment that it is in."
+    return Figure(panels, title="Lifelines", caption=caption)
+
+
+def _stairs(curve: Survival, factor: float) -> tuple[Array, Array]:
+    keep = np.unique(np.linspace(0, len(curve.times) - 1, 400).astype(int))
+    return np.repeat(curve.times[keep], 2)[1:] * factor, 100 * np.repeat(curve.share[keep], 2)[:-1]
+
+
+def _most(curves: Sequence[Survival]) -> float:
+    """The time by which all but 2 % have ended, as far as the tracks show."""
+    return max(float(c.times[min(int(np.sum(c.share > 0.02)), len(c.times) - 1)]) for c in curves)

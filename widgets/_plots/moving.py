@@ -1,0 +1,131 @@
+"""Compartments that move: through time in the vessel, their lives, and their exchange."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._core.frozen import Array
+from ...compartments import BACKGROUND
+from ...errors import whole
+from ...moving import MovingSets
+from .._colours import ACCENT, INK, MUTED, PALETTE, RULE, Scale, compartment_colours
+from .._figure import Figure
+from ..layers import Band, Curve, Layer, Marks, Rule
+from .charts import chart
+from .sources import part
+from .space import Space
+
+_MOST_NAMED = 12  # events and sets, beyond which names would cover the picture
+
+
+def _moving_of(source: Any) -> MovingSets:
+    return part(source, "moving sets", MovingSets, "the result of lk.follow_sets")
+
+
+def spaced(count: int, most: int) -> list[int]:
+    """At most `most` of `count` frames, evenly spaced, with the first and the last."""
+    most = min(whole(most, "number of frames"), count)
+    return list(np.linspace(0, count - 1, most).round().astype(int).tolist())
+
+
+def moving_view(moving: Any, *, most: int = 24) -> Figure:
+    """The sets at each time, under a time slider. Each keeps its colour for life.
+
+    Of more times than `most`, an evenly spaced choice is drawn.
+    """
+    moving = _moving_of(moving)
+    space, colours = Space(moving.operator), compartment_colours(moving)
+    del colours[BACKGROUND]
+    scale, panels = Scale.named(colours), []
+    for index in spaced(len(moving.times), most):
+        time, labels = moving.times[index], moving.labels[index]
+        kinds = dict.fromkeys(event.kind for event in moving.events if event.time == time)
+        title = moving.operator.units.show_time(time) + f": {', '.join(kinds)}" * bool(kinds)
+        panels.append(space.panel(np.where(labels > 0, labels - 1, np.nan), scale, title=title))
+    caption = "A set keeps its colour as long as it keeps its liquid."
+    if len(panels) < len(moving.times):
+        caption += f" {len(panels)} of {len(moving.times)} times are shown."
+    title = "Compartments through time"
+    return Figure(tuple(panels), title=title, caption=caption, frames=True, slider=True)
+
+
+def _clock(moving: MovingSets) -> tuple[Array, str]:
+    factor, unit = moving.operator.units.time_scale()
+    return moving.times * factor, f"time [{unit}]"
+
+
+def lives_plot(moving: Any) -> Figure:
+    """Each set's share of the vessel over time, with births, deaths, splits and merges."""
+    moving = _moving_of(moving)
+    (times, x), colours = _clock(moving), compartment_colours(moving)
+    # Each interval is a step, so that no set is drawn before its birth.
+    shares = np.repeat(100 * moving.volumes[:-1, :-1] / moving.volumes[0].sum(), 2, axis=0)
+    edges = np.repeat(times, 2)[1:-1]
+    tops, named = shares.cumsum(1), len(moving) <= _MOST_NAMED
+    layers: list[Layer] = [
+        Band(edges, top - share, top, label=name * named, colour=colours[name], opacity=0.85)
+        for name, top, share in zip(moving.names, tops.T, shares.T, strict=True)
+    ]
+    high = float(tops.max())
+    for index, time in enumerate(moving.times):
+        if kinds := dict.fromkeys(event.kind for event in moving.events if event.time == time):
+            layers.append(Rule(x=times[index], colour=INK))
+            if len(moving.events) <= _MOST_NAMED:
+                where, text = [[times[index], 1.1 * high]], ("\n".join(kinds),)
+                layers.append(Marks(where, text, size=0, colour=INK, boxed=True))
+    return chart(
+        *layers,
+        x=x,
+        y="share of the vessel [%]",
+        x_range=(times[0], times[-1]),
+        y_range=(0, 1.25 * high),
+        title="The life of each set",
+        caption="The bands are stacked, and the rest is the background. Dashed lines mark events.",
+    )
+
+
+def moving_spectrum_plot(moving: Any) -> Figure:
+    """Each interval's spectrum over time, with the values that give sets marked."""
+    moving = _moving_of(moving)
+    times, x = _clock(moving)
+    middles = (times[1:] + times[:-1]) / 2
+    layers: list[Layer] = [
+        Curve(middles, values, colour=RULE, width=0.9) for values in moving.values.T
+    ]
+    used = np.arange(moving.values.shape[1]) < moving.alive[:-1].sum(1)[:, None]
+    points = np.stack(np.broadcast_arrays(middles[:, None], moving.values), -1)
+    layers.append(Marks(points[used], colour=PALETTE[0], size=6, label="gives a set"))
+    layers.append(Marks(points[~used], colour=MUTED, size=3))
+    if moving.level is not None:
+        layers.append(Rule(y=moving.level, colour=ACCENT, label="level"))
+    noun = "singular value" if moving.method == "coherent" else "eigenvalue"
+    return chart(
+        *layers,
+        x=x,
+        y=f"{noun} [–]",
+        title="The spectrum of each interval",
+        caption="Each value above the gap gives a set, so sets come and go where the gap moves.",
+    )
+
+
+def moving_dye_plot(moving: Any, name: str | None = None, *, start: int = 0) -> Figure:
+    """Where dye that fills one set at `times[start]` is later, by the time-dependent model."""
+    moving = _moving_of(moving)
+    name = moving.names[0] if name is None else name
+    shares, (times, x) = 100 * moving.evolve(name, start=start), _clock(moving)
+    colours = compartment_colours(moving) | {BACKGROUND: MUTED}
+    layers = [
+        Curve(times[start:], np.where(volume > 0, share, np.nan), label=n, colour=c, dots=True)
+        for (n, c), share, volume in zip(
+            colours.items(), shares.T, moving.volumes[start:].T, strict=True
+        )
+        if volume.any()
+    ]
+    return chart(
+        *layers,
+        x=x,
+        y="share of the dye [%]",
+        y_range=(-2, 103),
+        title=f"Dye from {name}",
+        caption="Each interval's own matrix moves the dye one step on.",
+    )

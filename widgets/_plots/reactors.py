@@ -1,0 +1,125 @@
+"""Reacting species, and vessels that the liquid flows through."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.display import percent
+from ...errors import LagkitError, positive
+from ...reactors import Concentrations, OpenSystem
+from ...units import Quantity, figures
+from .._colours import FEEDS, INK, MUTED, PALETTE, nth
+from .._figure import Figure
+from ..layers import Chart, Curve, Layer, Rule
+from .fields import field_view
+from .sources import part
+
+_RUN, _FLOW = "the result of lk.reactors.react", "the result of lk.reactors.open_system"
+
+
+def concentration_plot(
+    runs: Any, species: str | Sequence[str] | None = None, *, unit: str = "mol/L"
+) -> Figure:
+    """Mean concentrations over time: all in one chart, or for runs by name, a chart a species.
+
+    `unit` is the one in which you gave the concentrations.
+    """
+    named = runs if isinstance(runs, Mapping) else {"": runs}
+    named = {str(k): part(run, "concentrations", Concentrations, _RUN) for k, run in named.items()}
+    if not named:
+        raise LagkitError(f"There is no run to draw. Give {_RUN}.")
+    first = next(iter(named.values()))
+    chosen = [species] if isinstance(species, str) else list(species or first.species)
+    factor, time_unit = first.operator.units.time_scale()
+
+    palette = FEEDS if isinstance(runs, Mapping) else PALETTE  # runs mostly differ by their feed
+
+    def panel(what: str, lines: list[tuple[str, Concentrations, str]]) -> Chart:
+        curves = (
+            Curve(run.times * factor, run.mean(name), label=label, colour=nth(palette, i))
+            for i, (label, run, name) in enumerate(lines)
+        )
+        return Chart(tuple(curves), x=f"time [{time_unit}]", y=f"mean {what} [{unit}]")
+
+    if isinstance(runs, Mapping):
+        panels = [panel(name, [(k, run, name) for k, run in named.items()]) for name in chosen]
+    else:
+        panels = [panel("concentration", [(name, first, name) for name in chosen])]
+    return Figure(tuple(panels), title="Concentrations, averaged over the liquid")
+
+
+def concentration_view(
+    run: Any,
+    species: str,
+    *,
+    time: Quantity | None = None,
+    below: float | None = None,
+    unit: str = "mol/L",
+) -> Figure:
+    """One species in the vessel, at the kept time nearest to `time`, or at the end.
+
+    With `below`, only the liquid that holds less than that is drawn: the starved zones.
+    """
+    run = part(run, "concentrations", Concentrations, _RUN)
+    values, operator = run.field(species, time=time), run.operator
+    title = f"{species} after {operator.units.show_time(run.times[run._nearest(time)])}"
+    if below is None:
+        log = bool(values.min() > 0 and values.max() > 30 * values.min())
+        return field_view(
+            operator, values, species, unit, log=log, title=f"Concentration of {title}"
+        )
+    share = run.share_below(species, positive(below, "level"))[run._nearest(time)]
+    return field_view(
+        operator,
+        np.where(values < below, values, np.nan),
+        species,
+        unit,
+        colours="magma",
+        limits=(0, below),
+        title=f"Starved of {title}",
+        caption=f"{percent(share)} of the liquid holds less than {figures(below)} {unit}.",
+    )
+
+
+def distribution_plot(flow: Any) -> Figure:
+    """E(t) and F(t) of an open system, with the tanks in series of the same mean and variance."""
+    from scipy.stats import gamma
+
+    flow = part(flow, "open system", OpenSystem, _FLOW)
+    factor, unit = flow.operator.units.time_scale()
+    end = flow.times[min(np.searchsorted(flow.F, 0.999) + 1, len(flow.F) - 1)] * factor
+    model: dict[str, Any] = {"label": "box model", "colour": PALETTE[0]}
+    density: list[Layer] = [Curve(flow.mid_times * factor, flow.E / factor, **model)]
+    share: list[Layer] = [Curve(flow.times * factor, flow.F, **model)]
+    if flow.observed_F is not None:
+        seen: dict[str, Any] = {"label": "tracks", "colour": PALETTE[1], "width": 0.8}
+        seen["dots"] = bool((flow.times * factor <= end).sum() < 80)
+        slope = np.diff(flow.observed_F) / np.diff(flow.times)
+        density.insert(0, Curve(flow.mid_times * factor, slope / factor, **seen))
+        share.insert(0, Curve(flow.times * factor, flow.observed_F, **seen))
+    if np.isfinite(flow.tanks):
+        times = np.linspace(min(flow.mid_times[0] * factor, end / 50), end, 200)
+        series = gamma(flow.tanks, scale=flow.mean * factor / flow.tanks)
+        style: dict[str, Any] = {"colour": MUTED, "dashed": True, "width": 1.2}
+        style["label"] = f"{figures(flow.tanks)} tanks in series"
+        density.append(Curve(times, series.pdf(times), **style))
+        share.append(Curve(times, series.cdf(times), **style))
+    mean = Rule(x=flow.mean * factor, colour=INK)
+    axes: dict[str, Any] = {"x": f"residence time [{unit}]", "x_range": (0, end)}
+    return Figure(
+        (
+            Chart((*density, mean), y=f"density E [1/{unit}]", **axes),
+            Chart((*share, mean), y="share that has left, F [–]", **axes),
+        ),
+        title="Residence time distribution",
+        caption=f"The upright line is the mean, {flow.operator.units.show_time(flow.mean)}.",
+    )
+
+
+def age_view(flow: Any) -> Figure:
+    """The mean age of the liquid in each box of an open system."""
+    flow = part(flow, "open system", OpenSystem, _FLOW)
+    factor, unit = flow.operator.units.time_scale()
+    caption = f"The liquid leaves at a mean age of {flow.operator.units.show_time(flow.mean)}."
+    return field_view(flow.operator, flow.mean_age * factor, "mean age", unit, caption=caption)

@@ -1,0 +1,150 @@
+"""Compartments in the vessel: pooled, for each interval, as pairs, and by residence time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.frozen import Array
+from ...compartments import BACKGROUND, Compartments, find_sets
+from ...errors import LagkitError, whole
+from ...residence import ResidenceTimes
+from ...spectrum import SingularSpectrum, Spectrum, eigenspectrum, singular_spectrum
+from ...transfer import OperatorFamily
+from ...units import figures
+from .._colours import RULE, Scale, compartment_colours
+from .._figure import Figure
+from ..layers import Marks, Panel
+from .sources import part
+from .space import Space, on_page
+
+NO_SETS = "No compartment was found: the whole vessel is background."
+_OTHER = "no pooled match"
+
+
+def sets_of(source: Any) -> Compartments:
+    """The compartments of any result that has some."""
+    return part(source, "sets", Compartments, "the result of lk.almost_invariant_sets")
+
+
+def sets_panel(
+    space: Space, sets: Compartments, labels: Array, *, hidden: Any = False, title: str = ""
+) -> Panel:
+    """Boxes by their `labels`, in the colours of `sets`. A label beyond those is grey."""
+    colours = compartment_colours(sets)
+    del colours[BACKGROUND]
+    if labels.max(initial=0) > len(sets):
+        colours[_OTHER] = RULE
+    scale = Scale.named(colours) if colours else None
+    return space.panel(np.where(labels > 0, labels - 1, np.nan), scale, hidden=hidden, title=title)
+
+
+def compartments_view(sets: Any) -> Figure:
+    """The compartments inside the vessel's outline."""
+    sets = sets_of(sets)
+    caption = "Each colour is a region that keeps its contents. The rest is the background."
+    return Figure(
+        (sets_panel(Space(sets.operator), sets, sets.labels),),
+        title="Compartments",
+        caption=caption if len(sets) else NO_SETS,
+    )
+
+
+def coherent_view(pairs: Any) -> Figure:
+    """Coherent pairs where they start, and where they lie one lag later."""
+    pairs = sets_of(pairs)
+    operator = pairs.operator
+    later = f"after {operator.units.show_time(operator.lag)}"
+    panels = (
+        sets_panel(Space(operator), pairs, pairs.labels, title="at the start"),
+        sets_panel(Space(operator, operator.end_cells), pairs, pairs.end_labels, title=later),
+    )
+    caption = "What starts in a colour is mostly found in the same colour one lag later."
+    return Figure(panels, title="Coherent pairs", caption=caption if len(pairs) else NO_SETS)
+
+
+def intervals_view(
+    sets: Any, intervals: OperatorFamily | Sequence[Any], *, most: int = 12
+) -> Figure:
+    """The compartments of each interval, named and coloured as the pooled set they overlap most.
+
+    Parameters
+    ----------
+    sets : the pooled compartments.
+    intervals : each interval's `Compartments` or spectrum, or the family, whose spectra are then
+        computed. Sets are found from a spectrum with the number and the cut of the pooled ones.
+    most : of more intervals than this, an evenly spaced choice is drawn.
+    """
+    sets = sets_of(sets)
+    if not len(intervals):
+        raise LagkitError("There are no intervals to draw. Give the result of lk.estimate_family.")
+    space = Space(sets.operator)
+    panels = []
+    count = min(whole(most, "number of intervals"), len(intervals))
+    for index in np.linspace(0, len(intervals) - 1, count).round().astype(int).tolist():
+        own = _sets_like(sets, intervals[index])
+        labels = own.label(sets.operator.centres).clip(0)
+        title = f"interval {index + 1}"
+        panels.append(sets_panel(space, sets, matched_labels(labels, sets.labels), title=title))
+    lag = sets.operator.units.show_time(sets.operator.lag)
+    caption = f"Each interval lasts {lag}. Sets that keep their place are features of the flow."
+    caption += f" {count} of {len(intervals)} intervals are shown." * (count < len(intervals))
+    return Figure(
+        tuple(panels), title="Compartments in each interval", caption=caption, frames=True
+    )
+
+
+def matched_labels(labels: Array, reference: Array) -> Array:
+    """`labels` renumbered one to one for the most overlap with `reference`; K + 1 where none is."""
+    from scipy.optimize import linear_sum_assignment
+
+    shared = np.zeros((labels.max() + 1, reference.max() + 1))
+    np.add.at(shared, (labels, reference), 1)
+    union = shared.sum(1, keepdims=True) + shared.sum(0) - shared
+    overlap = (shared / union.clip(1))[1:, 1:]
+    own, theirs = linear_sum_assignment(overlap, maximize=True)
+    renumber = np.full(len(shared), shared.shape[1])
+    touching = overlap[own, theirs] > 0
+    renumber[0], renumber[own[touching] + 1] = 0, theirs[touching] + 1
+    return np.asarray(renumber[labels])
+
+
+def _sets_like(sets: Compartments, interval: Any) -> Compartments:
+    if isinstance(interval, Compartments):
+        return interval
+    count = max(len(sets), 1)
+    if not isinstance(interval, Spectrum | SingularSpectrum):
+        solve = singular_spectrum if sets.kind == "coherent" else eigenspectrum
+        interval = solve(interval, n=count)
+    threshold = 0.7 if sets.threshold is None else sets.threshold
+    return find_sets(interval, min(count, len(interval.values)), threshold)
+
+
+def residence_of(source: Any) -> ResidenceTimes:
+    """The residence times of any result that has some."""
+    return part(source, "residence", ResidenceTimes, "the result of lk.residence_times")
+
+
+def residence_view(residence: Any) -> Figure:
+    """How long the contents of each box stay in their compartment, with each one's mean."""
+    residence = residence_of(residence)
+    sets, operator = residence.sets, residence.sets.operator
+    space, colours = Space(operator), compartment_colours(sets)
+    factor, unit = operator.units.time_scale()
+    times = residence.time * factor
+    hidden = np.zeros(space.rows.shape, bool)
+    labels, marks = space.spread(sets.labels), []
+    for k, (name, centre) in enumerate(zip(sets.names, sets.centroids, strict=True)):
+        if operator.vessel.dim == 3:
+            hidden |= (labels == k + 1) & space.wedge(centre)
+        mean = residence.mean_time[k] * factor
+        text = f"{name}: " + (f"{figures(mean)} {unit}" if np.isfinite(mean) else "never left")
+        marks.append(Marks(on_page([centre], operator.vessel), (text,), colour=colours[name]))
+    scale = Scale.of(times, "expected residence time", unit) if len(sets) else None
+    caption = "The time until what starts in a box first leaves its compartment; labels give means."
+    caption += " A quarter of each compartment is cut away." * (operator.vessel.dim == 3)
+    return Figure(
+        (space.panel(times, scale, hidden=hidden, extra=marks),),
+        title="Residence times",
+        caption=caption if len(sets) else NO_SETS,
+    )
