@@ -12,6 +12,7 @@ from ._core.display import Summary, counted, to_frame
 from ._core.frozen import Array, Result, read_only
 from .errors import LagkitError, fraction, one_of, warn
 from .grid import positions_in
+from .regions import Mask
 from .sparse_basis import rotate_sparse
 from .spectrum import SingularSpectrum, Spectrum, require_vectors
 from .tracks import Tracks
@@ -118,6 +119,10 @@ class Compartments(Result):
         elif which not in range(len(names)):
             raise LagkitError(f"There is no compartment {which}. Labels run from 0 to {len(self)}.")
         return np.asarray(self.labels == which)
+
+    def region(self, which: int | str) -> Mask:
+        """One compartment as a region, by its name or label."""
+        return Mask(self.operator.grid, self.operator.cells[self.mask(which)])
 
     def label(self, points: Any, *, end: bool = False) -> Array:
         """The compartment of points (..., d), or of each observation of `Tracks`.

@@ -142,6 +142,7 @@ def as_region(value: Any, name: str = "region") -> Region:
     )
 
 
+SHAPES = ("point", "sphere", "box", "cylinder")
 _SPELLINGS = (
     "point:X,Y,Z, sphere:X,Y,Z,RADIUS, box:X,Y,Z,WIDTH_X,WIDTH_Y,WIDTH_Z or "
     "cylinder:X,Y,Z,RADIUS,HEIGHT[,AXIS] (without Z in 2-D)"

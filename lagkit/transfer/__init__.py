@@ -7,3 +7,9 @@ from ._family import OperatorFamily as OperatorFamily
 from ._family import estimate_family as estimate_family
 from ._operator import Diagnostics as Diagnostics
 from ._operator import Operator as Operator
+from ._source import Analysed as Analysed
+from ._source import Criterion as Criterion
+from ._source import Source as Source
+from ._source import is_analysis as is_analysis
+from ._source import resolve as resolve
+from ._source import time_correction as time_correction
