@@ -6,9 +6,8 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-
-class LagkitError(Exception):
-    """A fault that the user can mend. The message names the cause and the remedy."""
+from ._core.findings import LagkitError as LagkitError
+from ._core.findings import for_python, worded
 
 
 class ConvergenceError(LagkitError):
@@ -17,6 +16,9 @@ class ConvergenceError(LagkitError):
 
 class LagkitWarning(UserWarning):
     """A result was computed, but something about the data limits what it means."""
+
+    def __str__(self) -> str:
+        return " ".join(worded(part, for_python) for part in self.args)
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ._core.display import figures as figures
 from .errors import LagkitError, positive
 
 Quantity = float | str
@@ -53,15 +54,6 @@ def si_factor(unit: str | None, kind: Kind) -> float | None:
         return float(_registry().Quantity(1.0, spelt).to(_BASE[kind]).magnitude)
     except (pint.PintError, ValueError, TypeError):
         return None
-
-
-def figures(value: float, digits: int = 3) -> str:
-    """`value` to about `digits` significant figures, without an exponent where that reads well."""
-    if not math.isfinite(value):
-        return "unknown" if math.isnan(value) else "infinite"
-    if 10 ** (digits - 1) <= abs(value) < 1e9:
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}"
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """The short text and HTML summaries that every result gives."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..units import figures
+from .findings import Wording, for_python, worded
 
 Columns = Mapping[str, Any]
 
@@ -26,6 +27,12 @@ class Summary:
     @property
     def _remarks(self) -> dict[str, Sequence[str]]:
         return {"Checks": self.checks, "Warnings": self.warnings, "Notes": self.notes}
+
+    def worded(self, wording: Wording) -> "Summary":
+        """The same, with its remedies worded for Python, the command line or a form."""
+        parts = ("warnings", "notes", "lead", "checks")
+        texts: Any = {part: [worded(t, wording) for t in getattr(self, part)] for part in parts}
+        return replace(self, facts={k: worded(t, wording) for k, t in self.facts.items()}, **texts)
 
     def text(self) -> str:
         lines = [self.title]
@@ -76,10 +83,10 @@ class Summarised:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self._summary().worded(for_python).text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self._summary().worded(for_python).html()
 
 
 def to_frame(columns: Columns) -> Any:
@@ -87,6 +94,15 @@ def to_frame(columns: Columns) -> Any:
     import pandas as pd
 
     return pd.DataFrame(dict(columns)).set_index(next(iter(columns)))
+
+
+def figures(value: float, digits: int = 3) -> str:
+    """`value` to about `digits` significant figures, without an exponent where that reads well."""
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "infinite"
+    if 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
 
 
 def percent(share: float) -> str:

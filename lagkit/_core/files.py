@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import LagkitError
+from .findings import LagkitError
 
 PathLike = str | os.PathLike[str]
 

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..errors import LagkitError
+from .findings import LagkitError
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from ..errors import LagkitError
+from .findings import LagkitError
 
 S = TypeVar("S")
 T = TypeVar("T")

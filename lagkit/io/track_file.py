@@ -98,7 +98,7 @@ ABOUT = c.Record(
         "ids": c.ARRAY,
         "clock": CLOCK,
         "units": c.UNITS,
-        "notes": c.TEXTS,
+        "notes": c.FINDINGS,
         "time_is_age": c.FLAG,
         "source": c.optional(c.one_kind_of("source", SOURCES)),
         "given_up": c.optional(c.TEXT),

@@ -75,8 +75,8 @@ _SETTING = {
     "diffusion": c.optional(DIFFUSION),
     "units": c.UNITS,
     "vessel": VESSEL,
-    "notes": c.TEXTS,
-    "warnings": c.TEXTS,
+    "notes": c.FINDINGS,
+    "warnings": c.FINDINGS,
 }
 
 

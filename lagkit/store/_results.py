@@ -65,7 +65,7 @@ SETS_FIELDS = c.Record(
         "kind": c.TEXT,
         "likelihood": c.optional(_TABLE),
         "threshold": c.optional(c.NUMBER),
-        "warnings": c.TEXTS,
+        "warnings": c.FINDINGS,
     },
     check=_check_sets,
 )
@@ -129,8 +129,8 @@ CHECK = c.Record(
     {
         "name": c.TEXT,
         "passed": c.FLAG,
-        "detail": c.TEXT,
-        "remedy": c.TEXT,
+        "detail": c.FINDING,
+        "remedy": c.FINDING,
         "evidence": c.by_name(c.ARRAY),
     },
 )
@@ -166,7 +166,7 @@ ANALYSIS = c.Record(
     Analysis,
     {
         "settings": SETTINGS,
-        "reasons": c.by_name(c.TEXT),
+        "reasons": c.by_name(c.FINDING),
         "data": c.PLAIN,
         "operator": OPERATOR,
         "spectrum": SPECTRUM,
@@ -181,8 +181,8 @@ ANALYSIS = c.Record(
         "tracked": c.optional(RELAXATION),
         "checks": c.sequence(CHECK),
         "intervals": c.optional(INTERVALS),
-        "data_warnings": c.TEXTS,
-        "notes": c.TEXTS,
+        "data_warnings": c.FINDINGS,
+        "notes": c.FINDINGS,
     },
     check=_check_analysis,
 )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import Caution, Finding, Note, NotedCaution, Reason, recovered
 from ...units import Units
 from .container import Reader, Unknown, Writer, require
 
@@ -28,6 +29,7 @@ class Added(Codec):
 def _scalar(what: str, *types: type) -> Codec:
     def checked(value: Any, *_: Any) -> Any:
         value = value.item() if isinstance(value, np.generic) else value
+        value = str(value) if isinstance(value, Finding) else value
         require(type(value) in types, f"{str(value)[:40]!r} stands where {what} belongs")
         return value
 
@@ -180,6 +182,17 @@ def one_kind_of(what: str, kinds: Mapping[str, Record]) -> Codec:
 
 
 TEXTS = sequence(TEXT)
+_FIELDS = {"key": TEXT, "statement": TEXT, "remedy": TEXT, "suggest": PLAIN, "about": TEXTS}
+_GRADES = {"warning": Caution, "noted warning": NotedCaution, "note": Note, "reason": Reason}
+_FINDING = one_kind_of(
+    "finding",
+    {kind: Record(of, {**_FIELDS, "numbers": by_name(NUMBER)}) for kind, of in _GRADES.items()},
+)
+FINDING = Codec(  # its record; or plain text, which is all that version 1 has
+    lambda value, *where: (_FINDING if isinstance(value, Finding) else TEXT).write(value, *where),
+    lambda entry, file: recovered(entry) if isinstance(entry, str) else _FINDING.read(entry, file),
+)
+FINDINGS = sequence(FINDING)
 FLOATS = numbers("f", 1)
 INTEGERS = numbers("iu", 1)
 UNITS = Record(Units, {"length": optional(TEXT), "time": optional(TEXT), "rpm": optional(NUMBER)})

@@ -1,0 +1,187 @@
+"""Warnings, notes and reasons as records, and the one place that makes sentences from them.
+
+Code asks a record for its `key`, `grade`, `about` or `numbers`, and never reads its text.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Self
+
+Wording = Callable[[str, Any], str]
+"""Names a setting, with the value that is suggested for it or None, as its user would give it."""
+
+_SETTING = re.compile(r"\{(\w+)\}")
+_FLAGS = {"start": "from", "stop": "to", "feeds": "feed"}  # where the command has another word
+
+
+class LagkitError(Exception):
+    """A fault that the user can mend. The message names the cause and the remedy."""
+
+    __module__ = "lagkit.errors"  # where users find it
+
+
+def for_python(name: str, value: Any = None) -> str:
+    """``max_steps=``, ``method='network'``."""
+    return f"{name}=" + ("" if value is None else repr(value))
+
+
+def for_command(name: str, value: Any = None) -> str:
+    """``--max-steps``, ``--method network``, ``--no-stream``."""
+    flag = f"--{'no-' * (value is False)}{_FLAGS.get(name, name).replace('_', '-')}"
+    if isinstance(value, Mapping):
+        value = ",".join(f"{key}={part or ''}" for key, part in value.items())
+    if value is None or isinstance(value, bool):
+        return flag
+    return f'{flag} "{value}"' if " " in str(value) else f"{flag} {value}"
+
+
+def for_file(name: str, value: Any = None) -> str:
+    """Both of those, for a report, an export or a program, whose reader may use either."""
+    return f"{for_python(name, value)} ({for_command(name, value)})"
+
+
+def for_form(labels: Mapping[str, str]) -> Wording:
+    """The wording of a form with these labels. A setting that it lacks is named as in a file."""
+
+    def wording(name: str, value: Any = None) -> str:
+        if name not in labels:
+            return for_file(name, value)
+        shown = ("off", "on")[value] if isinstance(value, bool) else value
+        return f'"{labels[name]}"' + ("" if value is None else f" set to {shown}")
+
+    return wording
+
+
+class Finding(str):
+    """A record of something that was found.
+
+    As a string it names each setting both ways, so that it can be stored or passed on as it is.
+    `worded` gives the sentence for one kind of reader.
+
+    Attributes
+    ----------
+    key : a stable name for what was found, such as "unmixed_feed".
+    statement : what was found, in words.
+    remedy : what would help. ``{max_steps}`` in it stands for that setting.
+    suggest : the values that the remedy suggests, by setting.
+    about : the results that it bears on: "relaxation_time", "mixing", "residence", "flows",
+        "outline" or "feed_advice"; or one feed's or compartment's, such as "mixing.top".
+        Empty if it concerns the data or the model as a whole.
+    numbers : the figures behind the statement, by name, in the data's units.
+    grade : "warning" if it threatens a result, else "note" or "reason".
+    """
+
+    grade: ClassVar[str]
+    label: ClassVar[str] = ""
+    key: str
+    statement: str
+    remedy: str
+    suggest: Mapping[str, Any]
+    about: tuple[str, ...]
+    numbers: Mapping[str, float]
+
+    def __new__(
+        cls,
+        key: str,
+        statement: str,
+        remedy: str = "",
+        suggest: Mapping[str, Any] | None = None,
+        about: Iterable[str] = (),
+        numbers: Mapping[str, Any] | None = None,
+    ) -> Self:
+        suggest = dict(suggest or {})
+        self = super().__new__(cls, cls._sentence(statement, remedy, suggest, for_file))
+        vars(self).update(key=key, statement=str(statement), remedy=remedy, suggest=suggest)
+        vars(self).update(
+            about=tuple(about), numbers={name: float(n) for name, n in (numbers or {}).items()}
+        )
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
+        return (), vars(self)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A finding cannot be changed.")
+
+    @classmethod
+    def _sentence(cls, statement: str, remedy: str, suggest: Any, wording: Wording) -> str:
+        remedy = _SETTING.sub(lambda found: wording(found[1], suggest.get(found[1])), remedy)
+        return cls.label + " ".join(filter(None, [statement, remedy]))
+
+    @classmethod
+    def of(cls, text: str, **changes: Any) -> Self:
+        """A finding of this grade, from another or from plain text, with some fields changed."""
+        own = vars(text) if isinstance(text, Finding) else {"key": "", "statement": text}
+        return cls(**own | changes)
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """The settings that the remedy names."""
+        return tuple(dict.fromkeys(_SETTING.findall(self.remedy)))
+
+    def concerns(self, result: str) -> bool:
+        """Whether it bears on a result, such as "relaxation_time" or "mixing.top"."""
+        return not self.about or result in self.about or result.partition(".")[0] in self.about
+
+
+class Caution(Finding):
+    """A warning: something that limits what a result means."""
+
+    grade = "warning"
+
+
+class NotedCaution(Caution):
+    """A warning that stands among the notes of tracks or of a field, and so says what it is."""
+
+    label = "Warning: "
+
+
+class Note(Finding):
+    """What was guessed, dropped or converted; or what a check found, or what would help."""
+
+    grade = "note"
+
+
+class Reason(Finding):
+    """Why a setting was chosen."""
+
+    grade = "reason"
+
+
+def worded(text: Any, wording: Wording) -> str:
+    """The sentence of a finding, or of an error that carries one. Other text stays as it is."""
+    if isinstance(text, Exception) and len(text.args) == 1 and isinstance(text.args[0], Finding):
+        text = text.args[0]
+    if isinstance(text, Finding):
+        return text._sentence(text.statement, text.remedy, text.suggest, wording)
+    return str(text)
+
+
+def recovered(text: str) -> str:
+    """A sentence from a version-1 file or a user's own reader; as a record, if it is a warning."""
+    if isinstance(text, Finding) or not text.startswith(NotedCaution.label):
+        return text
+    return NotedCaution.of(text.removeprefix(NotedCaution.label))
+
+
+def prefixed(prefix: str, text: str) -> Finding:
+    """The same finding, with words such as a run's name in front."""
+    found = text if isinstance(text, Finding) else Caution.of(text)
+    return found.of(found, statement=f"{prefix} {found.statement}".rstrip())
+
+
+def remedies(findings: Iterable[Finding], lead: str = "") -> Note:
+    """What would help against all of `findings`, each remedy once."""
+    findings = list(findings)
+    suggest = {name: value for found in findings for name, value in found.suggest.items()}
+    return Note("remedy", lead, " ".join(dict.fromkeys(f.remedy for f in findings)), suggest)
+
+
+def warnings_in(notes: Iterable[str]) -> list[Caution]:
+    """The warnings among the notes of tracks or of a field."""
+    return [Caution.of(note) for note in notes if isinstance(note, Caution)]
+
+
+def notes_in(notes: Iterable[str]) -> list[str]:
+    """The rest of those notes."""
+    return [note for note in notes if not isinstance(note, Caution)]
