@@ -2,12 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..analysis import Analysis, Settings, analyze
-from ..analysis._pipeline import prepare
+from ..analysis import SETTINGS, Analysis, Settings, analyze, prepare
 from ..datasets import stirred_tank
 from ..errors import LagkitError, one_of
 from ..feeding._map import MixingMap, mixing_map
@@ -18,8 +17,7 @@ from ._intervals import IntervalSpectra, interval_spectra
 from ._parameters import read_parameters
 
 EMBEDDED = "the embedded stirred tank"
-_PARAMETERS = ("path", "config", "geometry", *(field.name for field in fields(Settings)))
-_ALIASES = ("feed", "to")
+_PARAMETERS = ("path", "config", "geometry", *SETTINGS, "feed", "to")
 
 # In a report's kernel, the study that all its notebooks share. Elsewhere data is read afresh.
 _shared: "tuple[dict[str, Any], Study] | None" = None
@@ -104,7 +102,7 @@ def open_study(
     also : further parameters, which the notebook uses itself.
     presets : settings by name, of which the parameter `preset` picks one.
     """
-    known = (*_PARAMETERS, *_ALIASES, *also, *(["preset"] if presets else []))
+    known = (*_PARAMETERS, *also, *(["preset"] if presets else []))
     given = {k: v for k, v in read_parameters(namespace, known).items() if k not in also}
     if _shared is not None and given == _shared[0]:
         return _shared[1]
@@ -132,9 +130,6 @@ def _study_of(given: Mapping[str, Any], preset: Mapping[str, Any]) -> Study:
             raise LagkitError(f"The {name} is the number {value}. Give text; in papermill, use -r.")
     settings = Settings.from_dict(preset)
     if config is not None:
-        loaded, standard = Settings.load(os.fspath(config)), Settings()
-        values = {field.name: getattr(loaded, field.name) for field in fields(Settings)}
-        settings = settings.replace(
-            **{name: value for name, value in values.items() if value != getattr(standard, name)}
-        )
+        loaded = vars(Settings.load(os.fspath(config)))
+        settings = settings.replace(**{k: v for k, v in loaded.items() if v != SETTINGS[k].default})
     return Study(path, settings.replace(**given), tuple(as_shapes(geometry)))

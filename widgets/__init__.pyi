@@ -10,6 +10,8 @@ from ._live.chooser import FileChooser as FileChooser
 from ._live.explorers import DyeExplorer as DyeExplorer
 from ._live.explorers import FieldExplorer as FieldExplorer
 from ._live.explorers import SetsExplorer as SetsExplorer
+from ._live.form import SettingsForm as SettingsForm
+from ._live.form import folder_entries as folder_entries
 from ._live.show import show as show
 from ._plots.charts import chart as chart
 from ._plots.charts import mixing_plot as mixing_plot

@@ -1,28 +1,83 @@
-"""Every setting of an analysis, and the TOML file that holds them."""
+"""Every setting of an analysis, described once, and the TOML file that holds them.
+
+The validation, the command's options, both forms and the manual's tables are made from the entries
+of `Settings`. The command line imports this for --help, so it loads nothing heavy.
+"""
+
+from __future__ import annotations
 
 import difflib
-import numbers
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from inspect import cleandoc
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._core.files import PathLike, write_text
-from ..counts import Diffusion, stride_of
-from ..errors import LagkitError, fraction, one_of, positive, whole
-from ..regions import Mask, Region, as_region, number_or_text, spell_region
-from ..units import Quantity
+from ..errors import LagkitError, whole
+from . import _parsers as p
+
+if TYPE_CHECKING:
+    from ..counts import Diffusion
+    from ..units import Quantity
 
 AUTO = "auto"
-METHODS = ("invariant", "coherent", "network")
-NETWORKS = ("graph", "cells", "layers")
-READING = ("format", "columns", "part", "decimal", "day_first", "axes", "repeats")
-DECLARED = ("length_unit", "time_unit", "dt", "rpm", "up")
-_ALIASES = {"from": "start", "to": "stop", "feed": "feeds"}  # the command line's words
-_QUANTITIES = ("lag", "diffusion", "liquid_volume", "start", "stop", "dt", "duration", "period")
+
+
+class Setting(NamedTuple):
+    """The description of one setting.
+
+    Attributes
+    ----------
+    label, example : what a form shows above its field, and in it while it is empty.
+    help : what it means, and what happens without it unless it has a `default`.
+    flag : the command's option, where that is not the setting's name with hyphens.
+    main : whether a form shows it at once, and not only under "More settings".
+    """
+
+    group: Group
+    parser: p.Parser
+    label: str
+    help: str
+    example: str = ""
+    default: Any = None
+    flag: str = ""
+    main: bool = False
+
+    @property
+    def explanation(self) -> str:
+        """The help, with the default."""
+        stated = self.default not in (None, AUTO) and self.parser is not p.SWITCH
+        return self.help + f" Default: {self.default}." * stated
+
+    def option(self, name: str) -> str:
+        """The command's option for the setting `name`; for a switch, "--on/--off"."""
+        word = name.replace("_", "-")
+        return self.flag or f"--{word}" + f"/--no-{word}" * (self.parser is p.SWITCH)
+
+
+class Group(NamedTuple):
+    """Settings under one heading. Commands that only read data take those for `reading`."""
+
+    title: str
+    reading: bool = False
+
+    def __call__(self, *description: Any, **more: Any) -> Any:
+        """A field of `Settings` in this group. The arguments are those of `Setting`."""
+        setting = Setting(self, *description, **more)
+        return field(default=setting.default, metadata={"setting": setting})
+
+
+GROUPS = (
+    _data := Group("The data", reading=True),
+    _operator := Group("The operator"),
+    _sets := Group("Compartments"),
+    _times := Group("Mixing times and checks"),
+    _files := Group("Reading files", reading=True),
+    _field := Group("Reading a velocity field", reading=True),
+    _tracers := Group("Tracers in a velocity field"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,102 +85,191 @@ class Settings:
     """What an analysis is to do. Whatever is left at None is chosen from the data.
 
     A bare number is in the data's own units; "4 mm", "0.5 s", "1 rot" and "2.7 L" are converted.
-
-    Attributes
-    ----------
-    rpm : the stirrer's speed.
-    lag : the time step of the model.
-    box : the boxes' width: one value, or one for each axis.
-    origin : a point where box faces meet.
-    periodic : the range of each axis that wraps, such as ``{"x": (0, 20)}``.
-    diffusion : the radius of the ball over which end points are spread; 0 or None for none.
-    diffusion_points : points along each axis of that ball.
-    starts : pool "adjacent" intervals, or start one at "every" frame or at every n-th.
-    keep : the largest "connected" set of boxes, or "all" with data, as the paper does.
-    method : "invariant" sets or "coherent" pairs; or "network", for data too sparse for boxes.
-    network : that method's form: the "graph" of tracks, adapted "cells", or "layers" by height.
-    sets : the number of compartments.
-    threshold : the cut on the SEBA vectors.
-    up : the vertical axis.
-    feeds : regions by name. By default three spots along the vessel.
-    liquid_volume : the true volume, to which the compartments' volumes are corrected.
-    tolerance, share, max_steps : mixed means `share` of the boxes within `tolerance`, looked for
-        over at most `max_steps` lags.
-    pace : what sets the relaxation and mixing times: the "tracks", or the box "model" alone. By
-        default the model if a lag is given, else the tracks.
-    start, stop : the time window to use.
-    drop_stuck : whether to leave out the tracks that come to rest for good.
-    checks : whether to check the model against the tracks and put error bars on it.
-    stream : whether to read only the frames that the lag needs. By default, for files that are
-        stored by frame and hold 20 million positions or more.
-    dt, length_unit, time_unit, format, columns, part, decimal, day_first, axes, repeats :
-        see `read_tracks`.
-    diffusivity, schmidt, tracers, duration, period : for a velocity field; see `advect`.
-    liquid, holes, boundary, spacing : likewise; see `read_field`. `liquid` is a name, or "all".
     """
 
-    rpm: float | None = None
-    lag: Quantity | None = None
-    box: Any = None
-    origin: Any = None
-    periodic: Mapping[str, Any] | None = None
-    diffusion: Diffusion | Quantity | None = AUTO
-    diffusion_points: int = 5
-    starts: str | int | None = None
-    keep: str = "connected"
-    method: str = "invariant"
-    network: str | None = None
-    sets: int | None = None
-    threshold: float = 0.7
-    up: str | None = None
-    feeds: Mapping[str, Any] | None = None
-    liquid_volume: Quantity | None = None
-    tolerance: float = 0.05
-    share: float = 0.95
-    max_steps: int = 5000
-    pace: str | None = None
-    start: Quantity | None = None
-    stop: Quantity | None = None
-    drop_stuck: bool | None = None
-    checks: bool = True
-    stream: bool | None = None
-    dt: Quantity | None = None
-    length_unit: str | None = None
-    time_unit: str | None = None
-    format: str | None = None
-    columns: Mapping[str, Any] | None = None
-    part: str | None = None
-    decimal: str | None = None
-    day_first: bool | None = None
-    axes: str | None = None
-    repeats: str | None = None
-    diffusivity: Quantity | None = None
-    schmidt: float | None = None
-    tracers: int | None = None
-    duration: Quantity | None = None
-    period: Quantity | None = None
-    liquid: str | None = None
-    holes: str | None = None
-    boundary: str | None = None
-    spacing: float | None = None
+    rpm: float | None = _data(
+        p.POSITIVE, "Stirrer [rpm]", "The stirrer's speed. Default: the file's.", "252", main=True
+    )
+    lag: Quantity | None = _operator(
+        p.DURATION, "Lag", "The time step of the model.", "1 rot or 0.25 s", main=True
+    )
+    box: Any = _operator(
+        p.WIDTHS,
+        "Box size",
+        "The boxes' width: one value, or one for each axis.",
+        "4 mm",
+        main=True,
+    )
+    origin: Any = _operator(
+        p.POINT, "Origin", "A point where box faces meet. Default: a centred grid.", "0, 0, 0"
+    )
+    periodic: Mapping[str, Any] | None = _operator(
+        p.RANGES, "Periodic axes", "The range of each axis that wraps. Default: none.", "x=0,20"
+    )
+    diffusion: Diffusion | Quantity | None = _operator(
+        p.size("EPS", or_zero=True),
+        "Diffusion radius",
+        "The radius of the ball over which end points are spread; 0 for none.",
+        "4 mm, or 0",
+        default=AUTO,
+        main=True,
+    )
+    diffusion_points: int = _operator(
+        p.STENCIL_POINTS, "Diffusion points", "The points along each axis of that ball.", default=5
+    )
+    starts: str | int | None = _operator(
+        p.STARTS,
+        "Starts of pairs",
+        "The frames at which pairs start. Default: adjacent intervals if the lag is given.",
+        "every, or 3",
+    )
+    keep: str = _operator(
+        p.choice("connected", "all"),
+        "Boxes to keep",
+        "Keep the largest connected set of boxes, or all with data, as the paper does.",
+        default="connected",
+    )
+    method: str = _sets(
+        p.choice("invariant", "coherent", "network"),
+        "Kind of sets",
+        "Almost-invariant sets, coherent pairs, or a network for data too sparse for boxes.",
+        default="invariant",
+    )
+    network: str | None = _sets(
+        p.choice("graph", "cells", "layers"),
+        "Sparse method",
+        "The form of that network: the graph of tracks, adapted cells, or layers by height.",
+    )
+    sets: int | None = _sets(
+        p.number(whole, "K", "number of sets"),
+        "Number of sets",
+        "The number of compartments.",
+        "5",
+        main=True,
+    )
+    threshold: float = _sets(
+        p.FRACTION, "Threshold", "The threshold on the SEBA vectors.", default=0.7
+    )
+    up: str | None = _data(
+        p.choice(*"xyz"),
+        "Vertical axis",
+        "The vertical axis. Default: the one about which the data is round, or whose length "
+        "stands out; else the last.",
+        main=True,
+    )
+    feeds: Mapping[str, Any] | None = _times(
+        p.REGIONS,
+        "Feeds",
+        "Feeds by name: cylinder:X,Y,Z,RADIUS,HEIGHT, sphere:X,Y,Z,RADIUS, point:X,Y,Z or "
+        "box:X,Y,Z,WIDTH_X,WIDTH_Y,WIDTH_Z. Default: three spheres along the vessel.",
+        "top=point:90,200,64; low=…",
+        flag="--feed",
+    )
+    liquid_volume: Quantity | None = _sets(
+        p.size("V"), "Liquid volume", "The true volume. Default: volumes count boxes.", "2.7 L"
+    )
+    tolerance: float = _times(
+        p.POSITIVE,
+        "Tolerance",
+        "A box is mixed within this fraction of its end value.",
+        default=0.05,
+    )
+    share: float = _times(
+        p.FRACTION, "Mixed fraction", "The fraction of the boxes that must be mixed.", default=0.95
+    )
+    max_steps: int = _times(
+        p.number(whole, "N", "limit of steps"),
+        "Step limit",
+        "How many lags to wait for mixing.",
+        default=5000,
+    )
+    pace: str | None = _times(
+        p.choice("tracks", "model"),
+        "Time correction",
+        "Correct the times by the tracks, or take them from the box model alone. Default: the "
+        "model if the lag is given, else the tracks.",
+    )
+    start: Quantity | None = _data(
+        p.TIME, "From the time", "Use the data from this time on.", "10 s", flag="--from"
+    )
+    stop: Quantity | None = _data(
+        p.TIME, "To the time", "Use the data up to this time.", "20 s", flag="--to"
+    )
+    drop_stuck: bool | None = _data(
+        p.SWITCH, "Drop stuck tracks", "Leave out tracks that come to rest. Default: only warn."
+    )
+    checks: bool = _times(
+        p.SWITCH, "Checks", "Run the checks and give confidence intervals (on).", default=True
+    )
+    stream: bool | None = _data(
+        p.SWITCH, "Stream", "Read only the frames needed. Default: from 20 million positions."
+    )
+    dt: Quantity | None = _data(
+        p.DURATION, "Frame spacing", "The time between frames, where the file counts them.", "2 ms"
+    )
+    length_unit: str | None = _data(
+        p.UNIT, "Unit of length", "The unit of the file's positions.", "mm", main=True
+    )
+    time_unit: str | None = _data(
+        p.UNIT, "Unit of time", "The unit of the file's times.", "s", main=True
+    )
+    format: str | None = _files(p.NAME, "Format", "The file's format, if it is not recognised.")
+    columns: Mapping[str, Any] | None = _files(
+        p.COLUMNS, "Columns", "Which column or array plays which role.", p.COLUMNS.metavar
+    )
+    part: str | None = _files(p.NAME, "Sheet or cloud", "The sheet, cloud or variable to read.")
+    decimal: str | None = _files(
+        p.option(".", ","), "Decimal mark", "The decimal mark, where it is ambiguous."
+    )
+    day_first: bool | None = _files(
+        p.SWITCH, "Day first", "How to read 01/02/2024.", flag="--day-first/--month-first"
+    )
+    axes: str | None = _files(p.AXES, "Array axes", "An array's axes in order.", "track,time")
+    repeats: str | None = _files(
+        p.option("refuse", "split", "mean"), "Repeated ids", "For an id in two places at once."
+    )
+    diffusivity: Quantity | None = _tracers(
+        p.DIFFUSIVITY, "Diffusivity", "The diffusivity, or the name of its array.", "1e-4 m2/s"
+    )
+    schmidt: float | None = _tracers(
+        p.POSITIVE, "Schmidt number", "Divides the diffusivity, where that is a viscosity."
+    )
+    tracers: int | None = _tracers(p.COUNT, "Tracers", "How many tracers to follow.")
+    duration: Quantity | None = _tracers(p.DURATION, "Duration", "For how long to follow them.")
+    period: Quantity | None = _tracers(
+        p.DURATION, "Period", "The time after which the field's snapshots repeat."
+    )
+    liquid: str | None = _field(p.NAME, "Liquid", 'The array that marks the liquid, or "all".')
+    holes: str | None = _field(
+        p.option("refuse", "fill", "solid"), "Holes", "What to do about missing velocities."
+    )
+    boundary: str | None = _field(
+        p.option("walls", "open"), "Boundary", "What the edges of the field's grid are."
+    )
+    spacing: float | None = _field(
+        p.POSITIVE, "Grid spacing", "The spacing of the grid onto which a mesh is resampled."
+    )
 
     def __post_init__(self) -> None:
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        from ..counts import Diffusion
+
+        values = dict(vars(self))
         if isinstance(diffusion := values["diffusion"], Diffusion):
             values |= {"diffusion": diffusion.radius, "diffusion_points": diffusion.points_per_axis}
         elif diffusion is None:
             values["diffusion"] = 0.0
-        for f in fields(self):
-            value = f.default if values[f.name] is None else _checked(f.name, values[f.name])
-            object.__setattr__(self, f.name, value)
+        for name, setting in SETTINGS.items():
+            value = values[name]
+            value = setting.default if value is None else setting.parser.parse(value, name)
+            object.__setattr__(self, name, value)
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
+    def from_dict(cls, values: Mapping[str, Any]) -> Settings:
         """Settings from names as in Python or on the command line. An unknown name is refused."""
         return cls().replace(**values)
 
     @classmethod
-    def load(cls, path: PathLike) -> "Settings":
+    def load(cls, path: PathLike) -> Settings:
         """Read the TOML file that `save` writes and ``--config`` takes."""
         try:
             values = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
@@ -137,11 +281,11 @@ class Settings:
             ) from None
         return cls.from_dict(values)
 
-    def replace(self, /, **changes: Any) -> "Settings":
+    def replace(self, /, **changes: Any) -> Settings:
         """A copy with some settings changed."""
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        values = dict(vars(self))
         for key, value in changes.items():
-            name = _ALIASES.get(key, key.replace("-", "_"))
+            name = ALIASES.get(key, key.replace("-", "_"))
             if name not in values:
                 near = difflib.get_close_matches(name, values, 1)
                 hint = f"Did you mean {near[0]!r}?" if near else f"There are: {', '.join(values)}."
@@ -151,12 +295,13 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that have a value, as plain numbers, text, lists and dictionaries."""
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
-        return {name: _plain(value) for name, value in values.items() if value is not None}
+        return {name: _plain(value) for name, value in vars(self).items() if value is not None}
 
     def to_toml(self) -> str:
         """The text that `save` writes."""
         import tomli_w
+
+        from ..regions import spell_region
 
         for region in (self.feeds or {}).values():
             spell_region(region)  # refuses a mask, which has no spelling
@@ -171,95 +316,22 @@ class Settings:
         return f"Settings({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
 
 
-def parse_named(texts: Iterable[str], what: str, example: str) -> dict[str, str]:
-    """NAME=VALUE texts as a dictionary."""
-    named: dict[str, str] = {}
-    for text in texts:
-        name, _, value = (part.strip() for part in str(text).rpartition("="))
-        if not name or not value:
-            raise LagkitError(f"The {what} {text!r} has no name or no value. Write {example}.")
-        if name in named:
-            raise LagkitError(f"The {what} {name!r} is given twice. Give each its own name.")
-        named[name] = value
-    return named
-
-
-def _checked(name: str, value: Any) -> Any:
-    """One setting in its plain form. Whatever can be refused without the data is refused here."""
-    if name in _QUANTITIES:
-        value = _quantity(value, name)
-        if name not in ("start", "stop") and not isinstance(value, str):
-            positive(value, name.replace("_", " "), or_zero=name == "diffusion")
-        return value
-    if name == "diffusivity":
-        return _quantity(value, name)
-    if name in ("schmidt", "spacing", "tracers"):
-        return (whole if name == "tracers" else positive)(_quantity(value, name), f"setting {name}")
-    if name in ("box", "origin"):
-        parts = value.split(",") if isinstance(value, str) else value
-        lengths = tuple(_quantity(p, name) for p in (parts if np.iterable(parts) else [parts]))
-        for length in lengths if name == "box" else ():
-            if not isinstance(length, str):
-                positive(length, "box size")
-        return lengths[0] if name == "box" and len(lengths) == 1 else lengths
-    if name in ("feeds", "periodic", "columns"):
-        return _named(name, value)
-    if name == "pace":
-        return one_of(value, name, ("tracks", "model"))
-    if name == "starts":
-        value = int(value) if isinstance(value, str) and value.isdigit() else value
-        stride_of(value, 1.0)
-        return value
-    if name in ("checks", "stream", "day_first", "drop_stuck"):
-        if not isinstance(value, bool):
-            raise LagkitError(f"The setting {name} is {value!r}. Give true or false.")
-        return value
-    if name in ("rpm", "tolerance", "threshold", "share", "sets", "max_steps", "diffusion_points"):
-        return _number(name, _quantity(value, name))
-    choices = {"method": METHODS, "network": NETWORKS, "keep": ("connected", "all"), "up": "xyz"}
-    if name in choices:
-        return one_of(value.lower() if isinstance(value, str) else value, name, choices[name])
-    if not isinstance(value, str):
-        raise LagkitError(f"The setting {name} is {value!r}. Give text.")
-    return value
-
-
-def _number(name: str, value: Quantity) -> float | int:
-    if name == "diffusion_points":
-        return Diffusion(1.0, points_per_axis=value).points_per_axis  # type: ignore[arg-type]
-    if name in ("sets", "max_steps"):
-        return whole(value, {"sets": "number of sets", "max_steps": "limit of steps"}[name])
-    return fraction(value, name) if name in ("threshold", "share") else positive(value, name)
-
-
-def _quantity(value: Any, name: str) -> Quantity:
-    if isinstance(value, str):
-        return number_or_text(value)
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(value)
-    raise LagkitError(f"The setting {name} is {value!r}. Give a number, or text with a unit.")
-
-
-def _named(name: str, value: Any) -> dict[str, Any]:
-    example = {
-        "feeds": "top=cylinder:90,200,64,10,12",
-        "periodic": "x=0,20",
-        "columns": "id=A,time=B,x=C,y=D,z=E",
-    }[name]
-    if isinstance(value, str):
-        value = value.split(",") if name == "columns" else [value]
-    if isinstance(value, list | tuple) and all(isinstance(part, str) for part in value):
-        value = parse_named(value, name.removesuffix("s"), example)
-    if not isinstance(value, Mapping):
-        raise LagkitError(f"The setting {name} is {value!r}. Give it by name, as in {example}.")
-    if name == "feeds":
-        return {str(key): as_region(feed, f"feed {key!r}") for key, feed in value.items()}
-    if name == "periodic":
-        return {str(axis): _checked("origin", limits) for axis, limits in value.items()}
-    return dict(value)
+# Each setting's description by its name, group by group.
+SETTINGS: dict[str, Setting] = {
+    f.name: f.metadata["setting"]
+    for f in sorted(fields(Settings), key=lambda f: GROUPS.index(f.metadata["setting"].group))
+}
+ALIASES = {s.flag[2:].split("/")[0]: name for name, s in SETTINGS.items() if s.flag}
+READING = tuple(name for name, setting in SETTINGS.items() if setting.group is _files)
+DECLARED = ("length_unit", "time_unit", "dt", "rpm", "up")
+Settings.__doc__ = f"{cleandoc(Settings.__doc__ or '')}\n\nAttributes\n----------\n" + "\n".join(
+    f"{name} : {setting.explanation}" for name, setting in SETTINGS.items()
+)
 
 
 def _plain(value: Any) -> Any:
+    from ..regions import Mask, Region, spell_region
+
     if isinstance(value, Region):
         return repr(value) if isinstance(value, Mask) else spell_region(value)
     if isinstance(value, Mapping):

@@ -4,9 +4,7 @@ from typing import Any
 
 import click
 
-from ._options import all_options, scheduler, settings_from
-
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+from ._options import all_options, as_json, scheduler, settings_from
 
 
 @click.command()

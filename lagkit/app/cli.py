@@ -12,9 +12,7 @@ from .._version import __version__
 from ..errors import LagkitError, LagkitWarning
 from ._commands import COMMANDS
 from ._comparing import batch, compare
-from ._options import all_options, reading_options, scheduler, settings_from
-
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+from ._options import all_options, as_json, reading_options, scheduler, settings_from
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -1,0 +1,77 @@
+"""The command's options, both forms and the manual all follow from the entries of Settings."""
+
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from lagkit.widgets import FileChooser
+
+import lagkit as lk
+from lagkit.analysis import SETTINGS
+from lagkit.app._form import Form
+from lagkit.app._options import settings_from
+from lagkit.app.cli import cli
+
+ROOT = Path(__file__).parents[2]
+FORMS = {
+    "chooser": lambda base: FileChooser(None, base),
+    "dashboard": lambda base: Form(None, base),
+}
+GIVEN = lk.Settings(
+    lag="1 rot",
+    box=(4, 3.8, 4),
+    periodic={"x": (0, 20), "y": (-1, 1)},
+    feeds={"a": "point:1,2,3", "b": "sphere:1,2,3,4"},
+    columns={"id": "A", "time": "B"},
+    diffusion=0,
+    method="coherent",
+    checks=False,
+    day_first=False,
+    drop_stuck=True,
+    start=0,
+    max_steps=10,
+)
+
+
+def test_the_manuals_tables_are_up_to_date():
+    script = runpy.run_path(str(ROOT / "scripts" / "write_settings_tables.py"))
+    page = script["PAGE"].read_text(encoding="utf-8")
+    assert script["rewritten"](page) == page, "Run python scripts/write_settings_tables.py"
+    stale = page.replace("| `lag` |", "| `delay` |")
+    assert stale != page and script["rewritten"](stale) == page
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["analyze", "--help"]], ids=" ".join)
+def test_help_loads_nothing_heavy(arguments):
+    code = (
+        f"import sys; from lagkit.app.cli import cli; cli({arguments}, standalone_mode=False);"
+        "print('loaded:', *{'numba', 'scipy', 'numpy', 'pandas'} & set(sys.modules))"
+    )
+    lines = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
+    assert lines[0].startswith("Usage") and lines[-1] == "loaded:"
+
+
+def test_the_options_give_the_settings():
+    line = (
+        "--box 4,3.8,4 --periodic x=0,20 --periodic y=-1,1 --feed a=point:1,2,3 --feed "
+        "b=sphere:1,2,3,4 --columns id=A,time=B --diffusion 0 --method coherent --no-checks "
+        "--month-first --drop-stuck --from 0 --max-steps 10"
+    )
+
+    def parsed(*arguments):
+        options = cli.commands["analyze"].make_context("analyze", ["path", *arguments]).params
+        return settings_from({name: options[name] for name in SETTINGS})
+
+    assert parsed("--lag", "1 rot", *line.split()) == GIVEN
+    assert parsed() == lk.Settings()
+
+
+@pytest.mark.parametrize("make", FORMS.values(), ids=FORMS)
+def test_what_one_form_shows_can_be_typed_into_another(make):
+    filled, empty = make(GIVEN), make(lk.Settings())
+    assert set(filled.fields) == set(vars(GIVEN))
+    for name, field in filled.fields.items():
+        field.value, empty.fields[name].value = empty.fields[name].value, field.value
+    assert empty.settings == GIVEN and filled.settings == lk.Settings()
