@@ -16,7 +16,7 @@ from .regions import Mask
 from .sparse_basis import rotate_sparse
 from .spectrum import SingularSpectrum, Spectrum, require_vectors
 from .tracks import Tracks
-from .transfer import Operator
+from .transfer import Analysed, Operator, resolve
 from .vessel import AXES, Vessel
 
 BACKGROUND = "background"
@@ -49,10 +49,10 @@ class Compartments(Result):
 
     @classmethod
     def from_labels(
-        cls, operator: Operator, labels: Any, *, names: Sequence[str] | None = None
+        cls, operator: Analysed | Operator, labels: Any, *, names: Sequence[str] | None = None
     ) -> "Compartments":
         """Your own sets, from a label for each box: 1 to K, and 0 for the background."""
-        operator._require_square("fixed sets")
+        operator = resolve(operator, "fixed sets", timed=False).operator
         labels = np.asarray(labels)
         if labels.shape != (len(operator),) or labels.dtype.kind not in "biu" or labels.min() < 0:
             raise LagkitError(
@@ -74,11 +74,17 @@ class Compartments(Result):
         return cls(labels, labels, names, operator)
 
     @classmethod
-    def from_regions(cls, operator: Operator, regions: Mapping[str, Any]) -> "Compartments":
-        """Your own sets, from regions by name. They must not share a box."""
+    def from_regions(
+        cls, operator: Analysed | Operator, regions: Mapping[str, Any]
+    ) -> "Compartments":
+        """Your own sets, from regions or their names, by name. No two may share a box."""
+        source = resolve(operator, "fixed sets", timed=False)
+        operator = source.operator
+        if not isinstance(regions, Mapping):
+            raise LagkitError("Give the regions by name, such as {'top': lk.Point((90, 200, 64))}.")
         labels = np.zeros(len(operator), np.int64)
         for number, (name, region) in enumerate(regions.items(), 1):
-            inside = operator.boxes_in(region, name=f"region {name!r}")
+            inside = operator.boxes_in(source.region(region), name=f"region {name!r}")
             if shared := int(np.count_nonzero(labels[inside])):
                 raise LagkitError(
                     f"The regions {list(regions)[labels[inside].max() - 1]!r} and {name!r} share "

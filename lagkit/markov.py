@@ -9,9 +9,9 @@ import numpy as np
 from ._core.display import Summary, to_frame
 from ._core.frozen import Array, Result
 from .compartments import BACKGROUND, Compartments
-from .errors import one_of, positive
+from .errors import one_of
 from .spectrum import timescales
-from .transfer import Operator
+from .transfer import Analysed, Operator, resolve, time_correction
 from .units import Quantity
 
 VOLUMES = {
@@ -81,6 +81,7 @@ class MarkovModel(Result):
             "lag": operator.units.show_time(self.lag),
             "volumes": f"{VOLUMES[self.volume_method]}, {total} in all",
             "relaxation time": operator.units.show_time(self.relaxation_time),
+            **time_correction(operator),
         }
         tables = {
             "Transitions in one lag": self._columns("transition_matrix"),
@@ -92,8 +93,8 @@ class MarkovModel(Result):
 
 
 def markov_model(
-    operator: Operator,
-    sets: Compartments,
+    operator: Analysed | Operator,
+    sets: Compartments | None = None,
     *,
     liquid_volume: Quantity | None = None,
     volumes: str | None = None,
@@ -102,19 +103,19 @@ def markov_model(
 
     Parameters
     ----------
+    operator : an analysis, whose compartments and liquid volume are then the default, or an
+        operator. As in the analysis, flows are for steps of one lag, with no time correction.
     liquid_volume : the true volume, such as "2.7 L". Boxes at a wall are partly empty, so their own
         volume is too large.
     volumes : how the total is shared out: by "boxes", by the "stationary" vector, or by the
         tracers' "occupancy". By default "stationary" with a liquid volume, else "boxes".
     """
-    sets._require_on(operator)
+    source = resolve(operator, "Markov model", timed=False, square=False)
+    source = source.given(liquid_volume=liquid_volume)
+    operator, sets, total = source.operator, source.compartments(sets), source.volume
     closed = operator.kind == "closed"
-    total = float(operator.volumes.sum())
-    if liquid_volume is not None:
-        name = "liquid volume"
-        total = positive(operator.units.convert(liquid_volume, "volume", name), name)
     if volumes is None:
-        volumes = "boxes" if liquid_volume is None else "stationary" if closed else "occupancy"
+        volumes = ("stationary" if closed else "occupancy") if source.liquid_volume else "boxes"
     field = {"boxes": "volumes"}.get(one_of(volumes, "way to find volumes", VOLUMES), volumes)
     size = len(sets) + 1
     rows = (sets.labels - 1) % size

@@ -13,9 +13,9 @@ from ._core.frozen import Array, Result
 from ._core.machine import progress, require_memory, spans
 from ._numerics.kernels.dense import count_within
 from ._numerics.products import aligned, padded_width
-from .errors import LagkitError, fraction, positive, whole
+from .errors import LagkitError, whole
 from .regions import Region, as_region
-from .transfer import Operator, OperatorFamily
+from .transfer import Analysed, Operator, OperatorFamily, Source, resolve, time_correction
 
 Dynamics = Operator | OperatorFamily
 
@@ -31,8 +31,7 @@ class Mixing(Result):
     curve : the share of the boxes within the tolerance, at steps 0, 1, ...
     amounts : (n,) how the feed was spread over the boxes at the start; sums to 1.
     region : the feed, where it was given as one.
-    step_time : the time that one step stands for: the lag, unless `analyze` corrected it by what
-        the tracks did.
+    step_time : the time that one step stands for: the lag, times an analysis's time correction.
     """
 
     steps: float
@@ -91,27 +90,32 @@ class Mixing(Result):
         }
         if self.mixed:
             facts["steps"] = f"{self.steps:,}"
+        facts |= time_correction(self.operator, self.step_time)
         return Summary(f"Mixing: {self.outcome}", facts)
 
 
-def evolve(operator: Dynamics, start: Any, *, steps: int, relative: bool = False) -> Array:
+def evolve(
+    operator: Analysed | Dynamics, start: Any, *, steps: int, relative: bool = False
+) -> Array:
     """Follow dye for `steps` lags. A family's intervals repeat once they run out.
 
     Parameters
     ----------
-    start : a region, over which the amount 1 is spread, or the amount in each box (n,).
+    operator : an analysis, an operator, or a family.
+    start : a feed as for `mixing_time`, over which the amount 1 is spread, or any amounts (n,).
     relative : return concentrations, as a multiple of the final one, in place of amounts.
 
     Returns
     -------
     (steps + 1, n), beginning with the start.
     """
-    pooled = _pooled(operator)
+    source, dynamics = _resolved(operator, "dye to follow")
+    pooled, start = source.operator, source.region(start, "start", feed=True)
     steps = whole(steps, "number of steps", least=0)
     require_memory(8.0 * (steps + 1) * len(pooled), f"{steps:,} steps", "Ask for fewer steps.")
     amounts = feed_amounts(pooled, start, "start", signed=True)
     history = np.empty((steps + 1, len(pooled)))
-    for step, block in enumerate(islice(stepping(operator, amounts[:, None]), steps + 1)):
+    for step, block in enumerate(islice(stepping(dynamics, amounts[:, None]), steps + 1)):
         history[step] = block[:, 0]
     if relative:
         final = amounts.sum() * pooled.stationary
@@ -120,56 +124,62 @@ def evolve(operator: Dynamics, start: Any, *, steps: int, relative: bool = False
 
 
 def mixing_time(
-    operator: Dynamics,
+    operator: Analysed | Dynamics,
     feed: Any,
     *,
-    tolerance: float = 0.05,
-    share: float = 0.95,
-    max_steps: int = 5000,
+    tolerance: float | None = None,
+    share: float | None = None,
+    max_steps: int | None = None,
 ) -> Mixing:
     """The time until `share` of the boxes are within `tolerance` of the final concentration.
 
     Parameters
     ----------
-    operator : one matrix, or a family whose intervals repeat once they run out.
-    feed : a region, a point, or the amount in each box (n,). A region's amount is spread evenly
-        over the boxes whose centre it holds; one smaller than a box takes the box it lies in.
+    operator : an analysis, whose time correction and mixing criterion are then used; or an
+        operator, or a family whose intervals repeat, for the paper's uncorrected time.
+    feed : a region, a point, the name of one of the analysis's feeds or compartments, or the amount
+        in each box (n,). A region's amount is spread evenly over the boxes whose centre it holds;
+        one smaller than a box takes the box it lies in.
+    tolerance, share, max_steps : by default those of the analysis, or else 0.05, 0.95 and 5,000.
     """
     options: dict[str, Any] = {"tolerance": tolerance, "share": share, "max_steps": max_steps}
     return mixing_times(operator, {"": feed}, **options)[""]
 
 
 def mixing_times(
-    operator: Dynamics,
-    feeds: Mapping[str, Any],
+    operator: Analysed | Dynamics,
+    feeds: Mapping[str, Any] | None = None,
     *,
-    tolerance: float = 0.05,
-    share: float = 0.95,
-    max_steps: int = 5000,
+    tolerance: float | None = None,
+    share: float | None = None,
+    max_steps: int | None = None,
 ) -> dict[str, Mixing]:
-    """`mixing_time` for many feeds by name, in one pass over the matrix."""
-    pooled = _pooled(operator)
+    """`mixing_time` for many feeds by name, in one pass; by default for those of the analysis."""
+    source, dynamics = _resolved(operator, "mixing time")
+    feeds = source.feeds if feeds is None and source.analysis else feeds
     if not isinstance(feeds, Mapping):
         raise LagkitError("Give the feeds by name, such as {'top': lk.Point((90, 200, 64))}.")
-    tolerance = positive(tolerance, "tolerance")
-    share = positive(fraction(share, "share of boxes"), "share of boxes")
-    limit = whole(max_steps, "limit of steps")
-    never = pooled.diagnostics.disconnected
+    feeds = {name: source.region(feed, "feed", feed=True) for name, feed in feeds.items()}
+    pooled, step = source.operator, source.step_time
+    tolerance, share, limit = source.criterion.given(tolerance, share, max_steps)
+    # A periodic model has no relaxation time either, but its analysis lets each feed decide.
+    tried = source.analysis.mixing.values() if source.analysis else ()
+    never = source.never_mixes and all(feed.steps == math.inf for feed in tried)
     amounts = [
         _in_any_part(pooled, feed, f"feed {name!r}".removesuffix(" ''"))
         for name, feed in feeds.items()
     ]
     curves = [np.zeros(1)] * len(feeds)
-    if not never:
+    if not pooled.diagnostics.disconnected:
         for low, high in spans(len(feeds), 15):
             block = np.column_stack(amounts[low:high])
-            curves[low:high] = mixing_curves(operator, block, tolerance, share, limit)
+            curves[low:high] = mixing_curves(dynamics, block, tolerance, share, limit)
     results = {}
     for (name, feed), start, curve in zip(feeds.items(), amounts, curves, strict=True):
         reached = np.flatnonzero(curve >= share)
         steps = math.inf if never else int(reached[0]) if len(reached) else math.nan
         region = None if _is_amounts(pooled, feed) else as_region(feed)
-        results[name] = Mixing(steps, curve, start, region, pooled, pooled.lag, tolerance, share)
+        results[name] = Mixing(steps, curve, start, region, pooled, step, tolerance, share)
     return results
 
 
@@ -192,7 +202,7 @@ def mixed_shares(
     operator: Dynamics, amounts: Array, tolerance: float
 ) -> Iterator[tuple[Array, Array]]:
     """Yield each step of `stepping`, with every feed's share of boxes within the tolerance."""
-    pooled, feeds = _pooled(operator), amounts.shape[1]
+    pooled, feeds = _resolved(operator, "mixing time")[0].operator, amounts.shape[1]
     final, totals = np.array(pooled.stationary), np.ones(feeds)
     # Under a family the even state itself wavers, so it is carried along as one more column.
     wavering = isinstance(operator, OperatorFamily)
@@ -254,7 +264,9 @@ def _is_amounts(operator: Operator, feed: Any) -> bool:
     return isinstance(feed, np.ndarray | list) and np.shape(feed) == (len(operator),)
 
 
-def _pooled(operator: Dynamics) -> Operator:
-    pooled = operator.pooled if isinstance(operator, OperatorFamily) else operator
-    pooled._require_square("repeated steps")
-    return pooled
+def _resolved(given: Analysed | Dynamics, what: str) -> tuple[Source, Dynamics]:
+    """The source, and what takes the steps: a family, or else the source's own operator."""
+    if isinstance(given, OperatorFamily):
+        return resolve(given.pooled, what), given
+    source = resolve(given, what)
+    return source, source.operator

@@ -13,7 +13,7 @@ from ._numerics.products import Product, submatrix
 from ._numerics.systems import solve_transient
 from .compartments import Compartments
 from .errors import LagkitError
-from .transfer import Operator
+from .transfer import Analysed, Operator, resolve, time_correction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,14 +74,21 @@ class ResidenceTimes(Result):
         }
 
     def _summary(self) -> Summary:
-        facts = {"one step": self.sets.operator.units.show_time(self.lag)}
+        operator = self.sets.operator
+        facts = {"one step": operator.units.show_time(self.lag), **time_correction(operator)}
         return Summary("Residence times", facts, {"": self._columns()})
 
 
-def residence_times(operator: Operator, sets: Compartments) -> ResidenceTimes:
-    """Solve (I − P_A) r = 1 in each compartment A. Coherent pairs are taken where they start."""
-    operator._require_square("residence times")
-    sets._require_on(operator)
+def residence_times(
+    operator: Analysed | Operator, sets: Compartments | None = None
+) -> ResidenceTimes:
+    """Solve (I − P_A) r = 1 in each compartment A. Coherent pairs are taken where they start.
+
+    An analysis gives its own compartments as the default. As in the analysis, a step is one lag:
+    the time correction is for the mixing of the whole vessel.
+    """
+    source = resolve(operator, "residence times", timed=False)
+    operator, sets = source.operator, source.compartments(sets)
     steps = np.full(len(operator), np.nan)
     for label in range(1, len(sets) + 1):
         rows = np.flatnonzero(sets.labels == label)

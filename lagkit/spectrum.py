@@ -1,7 +1,7 @@
 """Spectra of the operator: R's for almost-invariant sets, singular values, and P's slow modes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -12,7 +12,7 @@ from ._core.frozen import Array, Result
 from ._numerics.eigen import largest_modulus, largest_symmetric
 from ._numerics.products import aligned
 from .errors import LagkitError, whole
-from .transfer import Operator
+from .transfer import Analysed, Operator, resolve, time_correction
 
 _HANDFUL = 20  # boxes
 
@@ -106,9 +106,13 @@ class SingularSpectrum(_Leading):
         return self.operator.volumes / self.operator.volumes.sum()
 
 
-def eigenspectrum(operator: Operator, *, n: int = 12) -> Spectrum:
+def eigenspectrum(operator: Analysed | Operator, *, n: int = 12) -> Spectrum:
     """The `n` largest eigenvalues of R = (P + P reversed) / 2, or all there are, with vectors."""
     count = whole(n, "number of eigenvalues")
+    own = getattr(operator, "spectrum", None)  # an analysis has solved for some already
+    if isinstance(own, Spectrum) and count <= len(own.values):
+        return replace(own, values=own.values[:count], vectors=own.vectors[:, :count])
+    operator = resolve(operator, "eigenvalues", square=False).operator
     rows, core = operator._core
     root = np.sqrt(core.stationary)
     # The two halves stay apart. In a flow they share few entries, so their sum would be no
@@ -134,8 +138,9 @@ def eigenspectrum(operator: Operator, *, n: int = 12) -> Spectrum:
     return Spectrum(values, full, operator)
 
 
-def singular_spectrum(operator: Operator, *, n: int = 12) -> SingularSpectrum:
+def singular_spectrum(operator: Analysed | Operator, *, n: int = 12) -> SingularSpectrum:
     """The `n` largest singular values of D_p^½ P D_q^−½, with p uniform and q = pP."""
+    operator = resolve(operator, "singular values", square=False).operator
     count = min(whole(n, "number of singular values"), *operator.weights.shape)
     p = operator.volumes / operator.volumes.sum()
     q = operator._forward @ p
@@ -172,17 +177,20 @@ class SlowModes(Result):
     values : (m,) complex, from 1 where the operator is closed.
     vectors : (n, m) complex right eigenvectors.
     notes : says so when one more mode than asked for completes a conjugate pair.
+    step_time : the time that one step stands for, if it is not the lag; infinite if the tracks show
+        that the vessel never mixes.
     """
 
     values: Array
     vectors: Array
     operator: Operator
     notes: tuple[str, ...] = ()
+    step_time: float | None = None
 
     @property
     def timescales(self) -> Array:
-        """(m,) −lag / ln|λ|, in the data's unit of time; infinite for a mode that never fades."""
-        return timescales(self.values, self.operator.lag)
+        """(m,) −step / ln|λ|, in the data's unit of time; infinite for a mode that never fades."""
+        return timescales(self.values, self.step_time or self.operator.lag)
 
     @property
     def relaxation_time(self) -> float:
@@ -205,11 +213,19 @@ class SlowModes(Result):
             "time scale": [show(time) for time in self.timescales],
         }
         facts = {"relaxation time": show(self.relaxation_time)}
+        facts |= time_correction(self.operator, self.step_time)
         return Summary("Slowest modes of P", facts, {"": table}, self.warnings, self.notes)
 
 
-def slow_modes(operator: Operator, *, n: int = 2) -> SlowModes:
-    """The `n` eigenvalues of P with the largest moduli, 1 included. No complex pair is cut."""
+def slow_modes(operator: Analysed | Operator, *, n: int = 2) -> SlowModes:
+    """The `n` eigenvalues of P with the largest moduli, 1 included. No complex pair is cut.
+
+    The time scales of an analysis have its time correction.
+    """
+    source = resolve(operator, "slow modes", square=False)
+    operator, step = source.operator, source.step_time
+    if source.never_mixes and not operator.diagnostics.disconnected:
+        step = math.inf
     rows, core = operator._core
     count = min(whole(n, "number of modes"), len(core))
     start = _smooth(core)[:, :4].sum(1)
@@ -230,13 +246,13 @@ def slow_modes(operator: Operator, *, n: int = 2) -> SlowModes:
     largest = vectors[np.abs(vectors).argmax(0), np.arange(len(values))]
     full = np.zeros((len(operator), len(values)), complex)
     full[rows] = vectors * np.exp(-1j * np.angle(largest))
-    return SlowModes(values, full, operator, tuple(notes))
+    return SlowModes(values, full, operator, tuple(notes), step)
 
 
 def timescales(eigenvalues: Any, lag: float) -> Array:
     """−lag / ln|λ|; infinite where |λ| is 1 to within rounding."""
     moduli = np.abs(eigenvalues)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(moduli < 1 - 1e-11, -lag / np.log(moduli) + 0.0, np.inf)
 
 

@@ -9,6 +9,7 @@ from .._core.display import Summary, percent, to_frame
 from .._core.frozen import Array, Result
 from ..errors import LagkitError, warn
 from ..regions import as_region
+from ..transfer import is_analysis, resolve
 from ..units import Units
 from ._visits import Survival, survival, tracks_of, visits_of
 
@@ -57,7 +58,10 @@ def circulation_times(tracks: Any, region: Any) -> Circulation:
     Parameters
     ----------
     tracks : `Tracks`, or an `Analysis` that holds them. They may be short and have gaps.
+    region : a region, or the name of one of the analysis's compartments or feeds.
     """
+    if is_analysis(tracks):
+        region = resolve(tracks, "regions", timed=False).region(region)
     tracks = tracks_of(tracks, "Circulation times")
     units = tracks.units
     inside = as_region(region).contains(tracks.positions, units=units, up=tracks.vessel.up)

@@ -13,9 +13,8 @@ from .._core.display import Summary, counted, percent, to_frame
 from .._core.frozen import Array, Result
 from .._core.machine import progress, serial_blas
 from ..errors import LagkitError, fraction, positive
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, resolve, time_correction
 from ._reduced import stepped
-from ._source import Analysed, clocked
 
 _PROBES = 63  # random vectors, which tell a filled volume to about a fifth
 _EXACT = 500  # boxes up to which unit vectors take their place
@@ -43,6 +42,7 @@ class DeadZones(Result):
     labels: Array
     spread: float
     operator: Operator
+    step_time: float | None = None
 
     def __len__(self) -> int:
         return int(self.labels.max())
@@ -119,7 +119,10 @@ class DeadZones(Result):
                 "connection both ways. Liquid there may be dead too, as may any without tracers."
             )
         table = {name: column[:_LISTED] for name, column in self._columns().items()}
-        return Summary("Dead zones", {}, {"": table} if len(self) else {}, (), notes, self.findings)
+        facts = time_correction(self.operator, self.step_time)
+        return Summary(
+            "Dead zones", facts, {"": table} if len(self) else {}, (), notes, self.findings
+        )
 
 
 def dead_zones(
@@ -136,11 +139,11 @@ def dead_zones(
 
     Parameters
     ----------
-    source : an `Operator`, or an `Analysis`, whose clock is then used.
+    source : an `Analysis`, whose time correction is then used, or an `Operator`.
     spread : the share of the vessel to fill. A pocket larger than that is not found.
     """
-    found = clocked(source, "dead zones")
-    operator, limit = found.operator, found.criterion(None, None, max_steps).limit
+    found = resolve(source, "dead zones")
+    operator, limit = found.operator, found.criterion.given(max_steps=max_steps).limit
     if positive(factor, "factor") <= 1 or fraction(spread, "spread") in (0, 1):
         raise LagkitError("Give a factor above 1, and a spread between 0 and 1, such as 0.25.")
     rows, core = operator._core
@@ -150,7 +153,7 @@ def dead_zones(
     threshold = factor * max(typical, 1.0)  # the model does not see within a step
     labels = _zones(operator, steps > threshold)
     step = found.step_time
-    return DeadZones(steps * step, typical * step, threshold * step, labels, spread, operator)
+    return DeadZones(steps * step, typical * step, threshold * step, labels, spread, operator, step)
 
 
 def _dilution_steps(operator: Operator, spread: float, limit: int, patience: float) -> Array:

@@ -1,7 +1,8 @@
 """Where to feed: the mixing time from every box, and the spots that are as good as the best."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,14 +10,14 @@ import numpy as np
 
 from .._core.display import Summary, counted, percent, to_frame
 from .._core.frozen import Array, Result, read_only
+from ..compartments import Compartments
 from ..errors import LagkitError, positive, warn
-from ..regions import Mask, Sphere
-from ..transfer import Operator
+from ..regions import Mask, Region, Sphere
+from ..transfer import Analysed, Operator, Source, resolve, time_correction
 from ..units import Quantity, figures
 from ..vessel import AXES
 from ._margin import ASSUMED, Margin
 from ._places import PLACES, boxes_of
-from ._source import Analysed, Clocked, clocked
 from ._steps import SMALL, every_feed, spreading
 
 _FEED = 0.075  # a feed's radius, as a share of the vessel's width
@@ -46,6 +47,7 @@ class MixingMap(Result):
     searched : (n,) the boxes among which those are sought.
     step_time : the time that one step stands for.
     exact : whether every feed was iterated directly.
+    feeds, sets : those of the analysis, whose names `within` takes.
     """
 
     steps: Array
@@ -63,6 +65,8 @@ class MixingMap(Result):
     place: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    feeds: Mapping[str, Region] = field(default_factory=dict)
+    sets: Compartments | None = None
 
     @property
     def times(self) -> Array:
@@ -110,8 +114,8 @@ class MixingMap(Result):
 
     def within(self, where: Any) -> "MixingMap":
         """The same map, searched in a region, or at the "surface", "wall" or "bottom"."""
-        place = PLACES.get(where, "in the region") if isinstance(where, str) else "in the region"
-        return replace(self, searched=boxes_of(self.operator, where), place=place)
+        source = Source(self.operator, self.step_time, feeds=self.feeds, sets=self.sets)
+        return replace(self, searched=boxes_of(source, where), place=_place(where))
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -198,6 +202,7 @@ class MixingMap(Result):
             f"{self.uncertain.sum():,} of {counted(len(self.steps), 'box')}"
             + "; all were iterated directly" * self.exact
         )
+        facts |= time_correction(self.operator, self.step_time)
         return Summary("Where to feed", facts, {}, self.warnings, self.notes, self.findings)
 
 
@@ -215,8 +220,10 @@ def mixing_map(
 
     Parameters
     ----------
-    source : an `Operator`, or an `Analysis`, whose clock, error bars and criterion are then used.
-    within : seek the best spots only in a region, or at the "surface", "wall" or "bottom".
+    source : an `Analysis`, whose time correction, error bars and criterion are then used, or an
+        `Operator`.
+    within : seek the best spots only in a region or a compartment by its name, or at the
+        "surface", "wall" or "bottom".
     radius : of the feed that the recommendation is for; by default 7.5 % of the vessel's width.
     tolerance, share, max_steps : as in `mixing_time`.
     exact : iterate every feed directly, as is always done up to 1,000 boxes. That can take hours.
@@ -225,10 +232,9 @@ def mixing_map(
     --------
     >>> mixing_map(result, within="surface").best.centre  # doctest: +SKIP
     """
-    found = clocked(source, "mixing map")
-    operator, criterion = found.operator, found.criterion(tolerance, share, max_steps)
-    if within is not None:
-        boxes_of(operator, within)  # refused now, not after the work
+    found = resolve(source, "mixing map")
+    operator, criterion = found.operator, found.criterion.given(tolerance, share, max_steps)
+    searched = np.ones(len(operator), bool) if within is None else boxes_of(found, within)
     if radius is None:
         radius = _FEED * operator.vessel.extent[list(operator.vessel.across)].max()
     radius = positive(operator.units.convert(radius, "length", "radius"), "radius", or_zero=True)
@@ -249,13 +255,14 @@ def mixing_map(
             notes.append(f"Left out, as not connected both ways: {counted(apart, 'box')}.")
     warnings = _warnings(found, doubtful[0])
     warn(warnings)
-    result = MixingMap(
+    return MixingMap(
         steps=steps[0],
         uncertain=doubtful[0],
         feed_steps=steps[1],
         feed_uncertain=doubtful[1],
         radius=radius,
-        searched=np.ones(len(operator), bool),
+        searched=searched,
+        place="" if within is None else _place(within),
         error_bars=margin or Margin(ASSUMED),
         step_time=found.step_time,
         exact=exact,
@@ -264,11 +271,16 @@ def mixing_map(
         share=criterion.share,
         notes=tuple(notes),
         warnings=tuple(warnings),
+        feeds=found.feeds,
+        sets=found.sets,
     )
-    return result if within is None else result.within(within)
 
 
-def _warnings(found: Clocked, uncertain: Array) -> list[str]:
+def _place(where: Any) -> str:
+    return PLACES.get(where, "in the region") if isinstance(where, str) else "in the region"
+
+
+def _warnings(found: Source, uncertain: Array) -> list[str]:
     warnings = []
     if uncertain.mean() > 0.05:
         warnings.append(

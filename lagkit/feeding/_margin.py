@@ -1,11 +1,9 @@
 """The error bar of any spot's mixing time, from those of the feeds that an analysis tried."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-from ._source import Analysed
 
 ASSUMED = 0.1  # the error bar where the data gives none
 _ACCURACY = 0.03  # the map's usual error, below which no error bar is believed
@@ -31,8 +29,8 @@ class Margin(NamedTuple):
     relaxation: float = 1.0
 
     @classmethod
-    def of(cls, result: Analysed | None) -> "Margin | None":
-        """None if there are no error bars."""
+    def of(cls, result: Any) -> "Margin | None":
+        """From an `Analysis`; None without one, or if it has no error bars."""
         if result is None or result.intervals is None:
             return None
         relaxation, bars = result.relaxation_time, result.intervals

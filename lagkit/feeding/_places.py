@@ -6,18 +6,15 @@ import numpy as np
 
 from .._core.frozen import Array
 from ..errors import LagkitError
-from ..transfer import Operator
+from ..transfer import Operator, Source
 
 PLACES = {"surface": "at the surface", "wall": "at the wall", "bottom": "at the bottom"}
 
 
-def boxes_of(operator: Operator, where: Any, name: str = "region") -> Array:
-    """Booleans (n,) from a region, one of `PLACES`, or booleans."""
-    if isinstance(where, str) and ":" not in where:
-        if where not in PLACES:
-            raise LagkitError(
-                f"The {name} {where!r} is not known. Give a region, or one of: {', '.join(PLACES)}."
-            )
+def boxes_of(source: Source, where: Any, name: str = "region") -> Array:
+    """Booleans (n,) from a region or its name, one of `PLACES`, or booleans."""
+    operator = source.operator
+    if isinstance(where, str) and where in PLACES:
         inside = _outermost(operator, where)
     elif isinstance(where, np.ndarray | list) and np.asarray(where).dtype == bool:
         inside = np.array(where)
@@ -27,7 +24,7 @@ def boxes_of(operator: Operator, where: Any, name: str = "region") -> Array:
                 f"operator's {len(operator):,} boxes, or a region."
             )
     else:
-        return operator.boxes_in(where, name=name)
+        return operator.boxes_in(source.region(where, name, others=PLACES), name=name)
     if not inside.any():
         raise LagkitError(f"The {name} holds no box with data. Choose another.")
     return inside

@@ -13,10 +13,9 @@ from .._core.frozen import Array, Result
 from .._core.machine import progress, serial_blas
 from ..errors import positive
 from ..mixing import feed_amounts, stepping
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, resolve, time_correction
 from ..units import Quantity
 from ._places import boxes_of
-from ._source import Analysed, clocked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +38,7 @@ class ProbeTraces(Result):
     mixing_time: float
     tolerance: float
     operator: Operator
+    step_time: float | None = None
 
     @property
     def time(self) -> float:
@@ -68,6 +68,7 @@ class ProbeTraces(Result):
         facts[f"variation below {percent(self.tolerance)}"] = units.show_time(
             self.variation_time(self.tolerance)
         )
+        facts |= time_correction(self.operator, self.step_time)
         table = {
             "probe": list(self.t95),
             f"t{100 * (1 - self.tolerance):g} [{unit}]": [t * factor for t in self.t95.values()],
@@ -89,23 +90,24 @@ def probe_traces(
 
     Parameters
     ----------
-    source : an `Operator`, or an `Analysis`, whose clock and criterion are then used.
-    feed : a region, a point, or the amount in each box (n,).
-    probes : regions or points by name, or one alone. Each reads the mean over its boxes.
+    source : an `Analysis`, whose time correction and criterion are then used, or an `Operator`.
+    feed : as for `mixing_time`.
+    probes : regions, their names or points, in a dictionary or one alone. Each reads the mean over
+        its boxes.
     response_time : the probes' own first-order time constant.
     """
-    found = clocked(source, "probe traces")
+    found = resolve(source, "probe traces")
     operator, step = found.operator, found.step_time
-    tolerance, share, limit = found.criterion(tolerance, None, max_steps)
+    tolerance, share, limit = found.criterion.given(tolerance, None, max_steps)
     if not isinstance(probes, Mapping):
         probes = {} if probes is None else {"probe": probes}
     name = "response time"
     delay = positive(operator.units.convert(response_time, "time", name), name, or_zero=True)
-    p = operator.stationary
+    p, feed = operator.stationary, found.region(feed, "feed", feed=True)
     live = p > 0
     sensors = np.zeros((len(probes), len(operator)))
     for row, (name, where) in zip(sensors, probes.items(), strict=True):
-        inside = boxes_of(operator, where, f"probe {name!r}")
+        inside = boxes_of(found, where, f"probe {name!r}")
         row[inside] = 1 / (p[inside].sum() or math.nan)
 
     # For a signal that runs straight from step to step, a first-order probe's reading is exact.
@@ -139,7 +141,7 @@ def probe_traces(
     whole = float(times[np.argmax(mixed)]) if any(mixed) else math.nan
     if found.never_mixes:
         t95, whole = dict.fromkeys(t95, math.inf), math.inf
-    return ProbeTraces(times, traces, t95, np.array(variation), whole, tolerance, operator)
+    return ProbeTraces(times, traces, t95, np.array(variation), whole, tolerance, operator, step)
 
 
 def _settling(times: Array, values: Array, low: float, high: float) -> float:

@@ -17,7 +17,7 @@ from .._core.machine import in_threads, progress, spans
 from .._numerics.blocks import joined, panels
 from .._numerics.kernels.feeding import STRETCH, judge_feeds
 from .._numerics.products import Product
-from ..transfer import Operator
+from ..transfer import Criterion, Operator
 
 _WIDTH = 64  # patterns, the even state among them
 _PROBES = 16
@@ -25,14 +25,6 @@ _SAMPLE = 6144  # the boxes by which a feed is judged, where there are over twic
 _CAPTURED = 0.04  # the typical error at the start, as a share of the tolerance
 _NEGLIGIBLE = 1e-3  # likewise, for patterns that have faded and are dropped
 _SETTLED = 0.03  # likewise, the largest error at which the probes have done their work
-
-
-class Criterion(NamedTuple):
-    """Mixed means `share` of the boxes within `tolerance`, by step `limit`."""
-
-    tolerance: float
-    share: float
-    limit: int
 
 
 class Bracket(NamedTuple):

@@ -10,8 +10,8 @@ from .._core.frozen import Array
 from .._core.machine import progress, require_memory, serial_blas, spans
 from .._numerics.products import Product
 from ..mixing import mixing_curves
-from ..transfer import Operator
-from ._reduced import Bracket, Criterion, reduced_steps, sampled_steps
+from ..transfer import Criterion, Operator
+from ._reduced import Bracket, reduced_steps, sampled_steps
 
 SMALL = 1000  # boxes up to which every feed is iterated
 _ALLOWANCE = 3e10  # matrix entries × feeds × steps that iteration may always take

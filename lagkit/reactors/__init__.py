@@ -1,7 +1,7 @@
 """Reactor networks, reactions and open systems, built on the transfer operator."""
 
 from ._chemistry import Feed, Reaction
-from ._network import Network, reactor_network
+from ._network import Network, ReactorNetwork, reactor_network
 from ._open import OpenSystem, open_system
 from ._rating import Ratings, rate_compartments
 from ._react import Concentrations, react
@@ -15,6 +15,7 @@ __all__ = [
     "OpenSystem",
     "Ratings",
     "Reaction",
+    "ReactorNetwork",
     "flows_through",
     "laminar_tube",
     "open_system",

@@ -61,7 +61,8 @@ class Feed:
 
     Parameters
     ----------
-    where : a region or a point; None spreads the feed evenly over all the liquid.
+    where : a region, a point, or the name of a feed, compartment or zone. None spreads the feed
+        evenly over all the liquid.
     amount : in the concentrations' unit times litres, such as mol; where the unit of length is not
         known, or in 2-D, times the data's own unit of volume.
     rate : amount per unit of the data's time.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,15 +14,15 @@ from .._core.files import PathLike
 from .._core.frozen import Array, Result, read_only
 from .._core.machine import serial_blas
 from ..compartments import BACKGROUND, Compartments, named_sets
-from ..errors import LagkitError, fraction, positive, warn, whole
+from ..errors import LagkitError, positive, warn, whole
 from ..mixing import Mixing, feed_amounts, mixing_times
+from ..regions import Region
 from ..spectrum import slow_modes
-from ..transfer import Operator
+from ..transfer import Analysed, Criterion, Operator, Source, resolve, time_correction
 from ..units import Quantity
 from . import _export
 from ._agreement import Agreement
 from ._flows import exchange_history, fit_flows
-from ._scales import require_closed, step_of, volume_of
 from ._zones import find_zones, touching
 
 ZONES = 40
@@ -30,7 +30,7 @@ MOST_ZONES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network(Result):
+class ReactorNetwork(Result):
     """K ideally stirred zones and the steady flows between them, in the data's units.
 
     Attributes
@@ -38,8 +38,10 @@ class Network(Result):
     zones : the zones as compartments without a background, from the bottom up.
     volumes : (K,)
     flows : (K, K) volume per time from row to column. As much enters each zone as leaves it.
-    step_time : the real time that one step of the box model was taken to stand for.
-    box_relaxation_time : the box model's relaxation time on that clock.
+    step_time : the time that one step of the box model stands for.
+    box_relaxation_time : the relaxation time that the flows were fitted to: the box model's, with
+        the time correction.
+    criterion, feeds, sets : the mixing criterion, feeds and compartments of the analysis.
     """
 
     zones: Compartments
@@ -49,6 +51,9 @@ class Network(Result):
     box_relaxation_time: float
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    criterion: Criterion = field(default_factory=Criterion)
+    feeds: Mapping[str, Region] = field(default_factory=dict)
+    sets: Compartments | None = None
 
     def __len__(self) -> int:
         return len(self.volumes)
@@ -62,6 +67,11 @@ class Network(Result):
     def operator(self) -> Operator:
         """The box model that the network stands for."""
         return self.zones.operator
+
+    @property
+    def model_relaxation_time(self) -> float:
+        """The box model's own relaxation time, −lag / ln|λ₂|, without the time correction."""
+        return self.box_relaxation_time * (self.operator.lag / self.step_time)
 
     @cached_property
     def rate_matrix(self) -> Array:
@@ -77,7 +87,7 @@ class Network(Result):
     def response(self, feed: Any, times: Any) -> Array:
         """(times, K): each zone's concentration after a pulse, as a multiple of the final one.
 
-        `feed` is a region or a point, as for `mixing_time`.
+        `feed` is as for `lk.mixing_time`, or the name of a zone.
         """
         start = self._amounts(feed)
         times = [
@@ -88,10 +98,11 @@ class Network(Result):
             amounts = np.array([start @ scipy.linalg.expm(self.rate_matrix * t) for t in times])
         return np.asarray(amounts.clip(0) * self.volumes.sum() / self.volumes)
 
-    def mixing_time(self, feed: Any, *, tolerance: float = 0.05, share: float = 0.95) -> float:
+    def mixing_time(
+        self, feed: Any, *, tolerance: float | None = None, share: float | None = None
+    ) -> float:
         """The time until the zones that hold `share` of the boxes are within `tolerance`."""
-        tolerance = positive(tolerance, "tolerance")
-        share = positive(fraction(share, "share of boxes"), "share of boxes")
+        tolerance, share, _ = self.criterion.given(tolerance, share)
         final, boxes = self.volumes / self.volumes.sum(), self.zones.boxes
         amounts, step = self._amounts(feed), self.relaxation_time / 200
         advance = scipy.linalg.expm(self.rate_matrix * step)
@@ -101,13 +112,21 @@ class Network(Result):
             amounts = amounts @ advance
         return math.nan
 
-    def compare(self, feeds: Mapping[str, Any]) -> Agreement:
+    def compare(self, feeds: Mapping[str, Any] | None = None) -> Agreement:
         """The relaxation and mixing times, beside the box model's.
 
-        `feeds` are regions by name, or the results of `mixing_times` on the same operator.
+        `feeds` are regions by name, or the results of `mixing_times` on the same operator; by
+        default the feeds of the analysis.
         """
+        feeds = self.feeds if feeds is None else feeds
+        if not isinstance(feeds, Mapping):
+            raise LagkitError("Give the feeds by name, such as {'top': lk.Point((90, 200, 64))}.")
         if not all(isinstance(feed, Mixing) for feed in feeds.values()):
-            feeds = mixing_times(self.operator, feeds)
+            tolerance, share, limit = self.criterion
+            regions = {name: self._source.region(f, "feed", feed=True) for name, f in feeds.items()}
+            feeds = mixing_times(
+                self.operator, regions, tolerance=tolerance, share=share, max_steps=limit
+            )
         boxes, own = [self.box_relaxation_time], [self.relaxation_time]
         for feed in feeds.values():
             boxes.append(feed.steps * self.step_time)
@@ -138,8 +157,13 @@ class Network(Result):
         """
         return _export.cantera_network(self, phase, contents or {})
 
+    @property
+    def _source(self) -> Source:
+        named: dict[str, Any] = {"feeds": self.feeds, "sets": self.sets, "zones": self.zones}
+        return Source(self.operator, self.step_time, **named)
+
     def _amounts(self, feed: Any) -> Array:
-        amounts = feed_amounts(self.operator, feed, "feed")
+        amounts = feed_amounts(self.operator, self._source.region(feed, "feed", feed=True), "feed")
         return np.bincount(self.zones.labels - 1, amounts, len(self))
 
     def _summary(self) -> Summary:
@@ -149,32 +173,37 @@ class Network(Result):
             "flows": f"{np.count_nonzero(self.flows):,}, balanced in every zone",
             "relaxation time": units.show_time(self.relaxation_time),
             "on the boxes": units.show_time(self.box_relaxation_time),
+            **time_correction(self.operator, self.step_time),
         }
         title = f"Reactor network of {counted(len(self), 'zone')}"
         return Summary(title, facts, warnings=self.warnings, notes=self.notes)
 
 
+Network = ReactorNetwork
+
+
 def reactor_network(
-    operator: Operator,
+    operator: Analysed | Operator,
     *,
     zones: int | Compartments | None = None,
     liquid_volume: Quantity | None = None,
     step_time: Quantity | None = None,
-) -> Network:
+) -> ReactorNetwork:
     """Connected, stirred zones that cover the liquid, with flows that mix as the boxes do.
 
     Parameters
     ----------
+    operator : an analysis, whose time correction and liquid volume are then used, or an operator.
     zones : how many; by default 40, or one for each box if there are fewer. Or your own
         compartments, whose background becomes one more zone.
-    liquid_volume : the true volume, such as "2.7 L"; by default that of the boxes.
-    step_time : the real time that one step of the operator stands for; by default its lag.
+    liquid_volume : the true volume, such as "2.7 L"; by default the analysis's, or the boxes'.
+    step_time : the time that one step stands for, in place of the analysis's or of the lag.
     """
-    require_closed(operator, "A reactor network")
-    step, total = step_of(operator, step_time), volume_of(operator, liquid_volume)
+    source = closed(operator, "reactor network", step_time, liquid_volume)
+    operator, step, total = source.operator, source.step_time, source.volume
     modes = slow_modes(operator)
     relaxation = modes.relaxation_time / operator.lag
-    if not math.isfinite(relaxation):
+    if source.never_mixes or not math.isfinite(relaxation):
         raise LagkitError(
             "This operator never mixes, or has one box only, so no network of stirred zones "
             "behaves like it. If its parts exchange nothing, analyse each alone; else use smaller "
@@ -195,15 +224,23 @@ def reactor_network(
     zone = sets.labels - 1
     shares = np.bincount(zone, operator.stationary)
     flows, notes = _flows(operator, zone, faces, relaxation)
-    if liquid_volume is None:
+    if source.liquid_volume is None:
         notes.append(
             "The volume is that of the boxes, which is too large where they reach into a wall. "
             "Give liquid_volume= to scale volumes and flows; no time depends on it."
         )
     if dropped := len(operator.diagnostics.dropped_cells):
         notes.append(f"No zone holds the {counted(dropped, 'box')} that the operator left out.")
-    network = Network(
-        sets, total * shares, total * flows / step, step, relaxation * step, notes=tuple(notes)
+    network = ReactorNetwork(
+        sets,
+        total * shares,
+        total * flows / step,
+        step,
+        relaxation * step,
+        notes=tuple(notes),
+        criterion=source.criterion,
+        feeds=source.feeds,
+        sets=source.sets,
     )
     warnings = list(modes.warnings)
     if relaxation < 1:
@@ -218,6 +255,17 @@ def reactor_network(
         )
     warn(warnings)
     return replace(network, warnings=tuple(warnings))
+
+
+def closed(given: Any, what: str, step_time: Any, liquid_volume: Any) -> Source:
+    """Resolve an operator or an analysis that keeps its liquid and has no boxes which drain."""
+    source = resolve(given, what, square=False)
+    if source.operator.kind != "closed" or source.operator.stationary.min() <= 0:
+        raise LagkitError(
+            f"A {what} needs a closed operator whose boxes all reach each other. Estimate it with "
+            "kind='closed'; for a vessel with an outlet, see open_system."
+        )
+    return source.given(step_time=step_time, liquid_volume=liquid_volume)
 
 
 def _covering(sets: Compartments, operator: Operator) -> Compartments:

@@ -19,11 +19,10 @@ from ..mixing import feed_amounts
 from ..residence import steps_to_leave
 from ..spectrum import eigenspectrum
 from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, Source, resolve, time_correction
 from ..transfer._connectivity import components
 from ..units import Quantity, figures
 from . import _passages
-from ._scales import step_of
 
 _MOST_STEPS = 100_000
 _TAIL = 1e-6  # of the pulse: the curves end when no more is inside
@@ -114,6 +113,7 @@ class OpenSystem(Result):
             "standard deviation": show(math.sqrt(self.variance)),
             "tanks in series": figures(self.tanks),
             "oldest box": show(float(np.nanmax(self.mean_age))),
+            **time_correction(self.operator, self.times[1]),
         }
         if self.fates is not None:
             left, lost, inside = (np.count_nonzero(self.fates == f) for f in _passages.FATES)
@@ -122,7 +122,7 @@ class OpenSystem(Result):
 
 
 def open_system(
-    source: Tracks | Operator,
+    source: Tracks | Analysed | Operator,
     grid: Partition | None = None,
     *,
     inlet: Any,
@@ -136,30 +136,33 @@ def open_system(
 
     Parameters
     ----------
-    source : tracks, with `grid`, `outlet` and `lag`. Or an operator: all that its rows lack has
-        then left, and so has what arrives in `outlet`, if one is given.
+    source : tracks, with `grid`, `outlet` and `lag`. Or an analysis or an operator: all that its
+        rows lack has then left, and so has what arrives in `outlet`, if one is given.
     inlet : a region. The tracks that begin in it are the inflow, so they should be seeded in
-        proportion to the flow. For an operator it is a feed, as for `mixing_time`.
+        proportion to the flow. Otherwise it is a feed, as for `mixing_time`.
     outlet : a region, at least as deep as a tracer travels in one frame. A track that stops
         anywhere else was lost, and does not count as outflow.
     leave : "end" if a track leaves by ending in the outlet, or by heading into it. "entry" if it
         leaves on first being seen there, for tracks that go on beyond it or come to rest in it.
-    step_time : the real time that one step stands for; by default the lag.
+    step_time : the time that one step stands for, in place of the analysis's or of the lag.
     """
     one_of(leave, "way to leave", ("end", "entry"))
-    if isinstance(source, Operator):
+    if not isinstance(source, Tracks):
+        found = resolve(source, "residence times")
         if not (grid is None and lag is None and diffusion is None):
             raise LagkitError("An operator has its own grid, lag and diffusion. Leave them out.")
-        operator = _drained(source, outlet)
-        entering = feed_amounts(operator, inlet, "inlet")
-        result = _solved(operator, entering, operator._forward @ entering, step_time)
+        operator = _drained(found.operator, found.region(outlet, "outlet"))
+        entering = feed_amounts(operator, found.region(inlet, "inlet", feed=True), "inlet")
+        step = found.given(step_time=step_time).step_time
+        result = _solved(operator, entering, operator._forward @ entering, step)
     else:
-        if not isinstance(source, Tracks) or grid is None or lag is None or outlet is None:
+        if grid is None or lag is None or outlet is None:
             raise LagkitError("Give tracks with a grid, an outlet and a lag, or an operator.")
         require_frames(source)
         passages = _passages.follow(source, inlet, outlet, leave)
         operator = _passages.leaking_operator(passages, grid, lag, diffusion)
-        result = _solved(operator, *_passages.first_steps(passages, operator), step_time)
+        step = Source(operator, operator.lag).given(step_time=step_time).step_time
+        result = _solved(operator, *_passages.first_steps(passages, operator), step)
         result = _checked(result, passages)
     warn(result.warnings)
     return result
@@ -167,7 +170,6 @@ def open_system(
 
 def _drained(operator: Operator, outlet: Any) -> Operator:
     """The operator without the moves into the outlet."""
-    operator._require_square("residence times")
     if outlet is not None:
         staying = ~operator.boxes_in(outlet, name="outlet")
         weights = sp.csr_array(operator.weights * staying[None, :])
@@ -182,11 +184,8 @@ def _drained(operator: Operator, outlet: Any) -> Operator:
     return operator
 
 
-def _solved(
-    operator: Operator, entering: Array, moved: Array, step_time: Quantity | None
-) -> OpenSystem:
+def _solved(operator: Operator, entering: Array, moved: Array, step: float) -> OpenSystem:
     """From where a pulse is at steps 0 and 1. With a_k its amounts, the sums are Σ a_k, Σ k a_k."""
-    step = step_of(operator, step_time)
     stay = solve_transient(operator._forward, moved, "the residence times").clip(0)
     aged = solve_transient(operator._forward, stay, "the mean age").clip(0)
     holdup = stay + entering / 2  # the trapezoid rule

@@ -172,10 +172,11 @@ def first_steps(passages: Passages, operator: Operator) -> tuple[Array, Array]:
 
 
 def observed_exits(passages: Passages, times: Array) -> Array:
-    """F at `times` by Kaplan and Meier, from the entering tracks alone; NaN beyond the oldest."""
+    """F at `times` by the Kaplan–Meier estimator, from entering tracks; NaN beyond the oldest."""
+    from scipy.stats import CensoredData, ecdf
+
     left = passages.fate[passages.entered] == LEFT
     ages = passages.tracks.durations[passages.entered] + left * passages.unseen
-    order = np.lexsort((~left, ages))
-    staying = np.cumprod(1 - left[order] / np.arange(len(ages), 0, -1))
-    shares = 1 - np.append(1, staying)[np.searchsorted(ages[order], times, side="right")]
-    return np.where((times <= ages.max()) | (staying[-1] == 0), shares, np.nan)
+    gone = ecdf(CensoredData.right_censored(ages, ~left)).cdf
+    known = (times <= ages.max()) | (gone.probabilities[-1] == 1)
+    return np.where(known, gone.evaluate(times), np.nan)

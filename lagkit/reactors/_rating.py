@@ -12,9 +12,8 @@ from .._numerics.products import Product, submatrix
 from .._numerics.systems import solve_transient
 from ..compartments import Compartments
 from ..residence import steps_to_leave
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, resolve, time_correction
 from ..units import Quantity
-from ._scales import step_of
 
 _MOST_STEPS = 5000
 
@@ -39,6 +38,7 @@ class Ratings(Result):
     tanks: Array
     verdicts: tuple[str, ...]
     sets: Compartments
+    step_time: float | None = None
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row a compartment."""
@@ -55,11 +55,15 @@ class Ratings(Result):
         }
 
     def _summary(self) -> Summary:
-        return Summary("Stirred tank or plug flow?", tables={"": self._columns()})
+        facts = time_correction(self.sets.operator, self.step_time)
+        return Summary("Stirred tank or plug flow?", facts, {"": self._columns()})
 
 
 def rate_compartments(
-    operator: Operator, sets: Compartments, *, step_time: Quantity | None = None
+    operator: Analysed | Operator,
+    sets: Compartments | None = None,
+    *,
+    step_time: Quantity | None = None,
 ) -> Ratings:
     """Rate each compartment's internal mixing against its residence time.
 
@@ -68,14 +72,18 @@ def rate_compartments(
 
     Parameters
     ----------
-    step_time : the real time that one step of the operator stands for; by default its lag.
+    operator, sets : as for `residence_times`, whose times these are.
+    step_time : the time that one step stands for; by default the lag.
     """
-    operator._require_square("residence times")
-    sets._require_on(operator)
-    step = step_of(operator, step_time)
+    source = resolve(operator, "residence times")
+    operator, sets = source.operator, source.compartments(sets)
+    # The time correction is measured on the slowest mode, and does not hold inside a compartment.
+    step = operator.lag if step_time is None else source.given(step_time=step_time).step_time
     rated = [_rate(operator, np.flatnonzero(sets.labels == k + 1)) for k in range(len(sets))]
     stay, mixing, tanks = np.reshape(rated, (-1, 3)).T
-    return Ratings(stay * step, mixing * step, tanks, tuple(_verdict(*r) for r in rated), sets)
+    return Ratings(
+        stay * step, mixing * step, tanks, tuple(_verdict(*r) for r in rated), sets, step
+    )
 
 
 def _verdict(stay: float, mixing: float, tanks: float) -> str:

@@ -12,11 +12,10 @@ from .._core.frozen import Array, Result
 from .._core.machine import require_memory, serial_blas
 from ..errors import LagkitError, fraction, one_of, positive, warn, whole
 from ..mixing import feed_amounts
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, Source, time_correction
 from ..units import Quantity
 from ._chemistry import Feed, Kinetics, Reaction
-from ._network import Network
-from ._scales import require_closed, step_of, volume_of
+from ._network import Network, closed
 from ._solve import Dose, Problem, on_boxes, on_zones
 
 _NOTABLE = 0.1  # of a reaction's conversion
@@ -42,6 +41,7 @@ class Concentrations(Result):
     model: Operator | Network
     unresolved: Array
     warnings: tuple[str, ...] = ()
+    step_time: float | None = None
 
     @property
     def operator(self) -> Operator:
@@ -94,11 +94,12 @@ class Concentrations(Result):
             "is not resolved."
         )
         title = f"Concentrations after {self.operator.units.show_time(self.times[-1])}"
-        return Summary(title, tables={"": table}, warnings=self.warnings, notes=(note,))
+        facts = time_correction(self.operator, self.step_time)
+        return Summary(title, facts, {"": table}, self.warnings, (note,))
 
 
 def react(
-    model: Operator | Network,
+    model: Analysed | Operator | Network,
     reactions: Sequence[Reaction],
     *,
     duration: Quantity,
@@ -116,7 +117,7 @@ def react(
 
     Parameters
     ----------
-    model : an operator, to react on its boxes, or a network.
+    model : an analysis or an operator, to react on its boxes, or a reactor network.
     initial : concentrations by species, each one number or one for every box or zone. Others
         start at zero. Use one unit throughout, such as mol/L.
     samples : at most how many times are kept after the start. On boxes they lie whole steps apart.
@@ -126,11 +127,11 @@ def react(
     if isinstance(model, Network):
         if liquid_volume is not None or step_time is not None:
             raise LagkitError("Give liquid_volume= and step_time= to reactor_network instead.")
-        operator, volumes, step = model.operator, model.volumes, model.step_time
+        source, volumes = model._source, model.volumes
     else:
-        require_closed(model, "A reaction")
-        operator, step = model, step_of(model, step_time)
-        volumes = volume_of(model, liquid_volume) * model.stationary
+        source = closed(model, "reaction", step_time, liquid_volume)
+        model, volumes = source.operator, source.volume * source.operator.stationary
+    operator, step = source.operator, source.step_time
     units, initial = operator.units, initial or {}
     reactions, feeds = _listed(reactions, Reaction), _listed(feeds, Feed)
     end = positive(units.convert(duration, "time", "duration"), "duration")
@@ -144,7 +145,7 @@ def react(
         8.0 * (samples + 1) * len(volumes) * len(species), "The history", "Keep fewer samples."
     )
     start = np.column_stack([_start(initial.get(s, 0), s, len(volumes)) for s in species])
-    doses = [_dose(feed, species, model, volumes) for feed in feeds]
+    doses = [_dose(feed, species, source, volumes) for feed in feeds]
     kinetics = Kinetics(reactions, species, _scale(start, doses, volumes, end))
     problem = Problem(
         kinetics, start, doses, volumes, np.linspace(0, end, samples + 1), tolerance, 1 / step
@@ -163,6 +164,11 @@ def react(
         for reaction, share in zip(reactions, unresolved, strict=True)
         if share > _NOTABLE
     ]
+    if source.never_mixes and not operator.diagnostics.disconnected:
+        warnings.append(
+            "The tracks show that this tank never mixes. The box model mixes only through the blur "
+            "of its boxes and diffusion, so these concentrations are too even."
+        )
     if reactions:
         warnings += [
             f"The feed of {name!r} takes part in no reaction. Check its spelling."
@@ -171,7 +177,7 @@ def react(
         ]
     warn(warnings)
     return Concentrations(
-        problem.times, values, species, volumes, model, unresolved, tuple(warnings)
+        problem.times, values, species, volumes, model, unresolved, tuple(warnings), step
     )
 
 
@@ -195,18 +201,18 @@ def _start(given: Any, species: str, places: int) -> Array:
     return values
 
 
-def _dose(feed: Feed, species: Sequence[str], model: Operator | Network, volumes: Array) -> Dose:
-    operator = model.operator if isinstance(model, Network) else model
+def _dose(feed: Feed, species: Sequence[str], source: Source, volumes: Array) -> Dose:
+    operator, zones = source.operator, source.zones
     units, name = operator.units, f"feed of {feed.species}"
     if feed.where is None:
         spread = volumes / volumes.sum()
     else:
         # By the liquid in each box, or a nearly empty one at a wall would get a huge concentration.
-        spread = feed_amounts(operator, feed.where, name)
+        spread = feed_amounts(operator, source.region(feed.where, name, feed=True), name)
         if np.shape(feed.where) != spread.shape:
             spread = spread * operator.stationary / operator.volumes
-        if isinstance(model, Network):
-            spread = np.bincount(model.zones.labels - 1, spread, len(model))
+        if zones is not None:
+            spread = np.bincount(zones.labels - 1, spread, len(zones))
     rise = spread / spread.sum() / (volumes * units.volume_scale(operator.grid.dim)[0])
     start = positive(
         units.convert(feed.start, "time", "start"), f"start of the {name}", or_zero=True

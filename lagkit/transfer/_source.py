@@ -5,7 +5,7 @@ criterion, compartments and named regions. A bare operator has the paper's defau
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -79,7 +79,7 @@ class Source:
     def given(self, *, step_time: Any = None, liquid_volume: Any = None) -> "Source":
         """This source, with the quantities that the user gave in place of its own."""
 
-        def converted(value: Quantity | None, kind: str, name: str, own: Any) -> Any:
+        def converted(value: Quantity | None, kind: Any, name: str, own: Any) -> Any:
             convert = self.operator.units.convert
             return own if value is None else positive(convert(value, kind, name), name)
 
@@ -101,12 +101,14 @@ class Source:
         sets._require_on(self.operator)
         return sets
 
-    def region(self, where: Any, name: str = "region", *, feed: bool = False) -> Any:
+    def region(
+        self, where: Any, name: str = "region", *, feed: bool = False, others: Iterable[str] = ()
+    ) -> Any:
         """The region of the feed, compartment or zone that `where` names; anything else as it is.
 
         "feed:top", "compartment:top" and "zone:top" say which is meant. Without that, a feed's
         name means the feed where a `feed` is asked for. In any other doubt, the zone or else the
-        compartment is taken, with a warning.
+        compartment is taken, with a warning. `others` are the words that the caller knows itself.
         """
         if not isinstance(where, str) or where.partition(":")[0].strip().lower() in SHAPES:
             return where
@@ -115,12 +117,11 @@ class Source:
         known = self._named()
         found = [key for key in known if where in (key, key.partition(":")[2])]
         if not found:
-            names = (
-                f"Choose one of: {', '.join(known)}." if known else "Only an analysis has names."
-            )
+            names = ", ".join([*others, *known])
             raise LagkitError(
                 f"The {name} {where!r} is not a region, nor the name of a feed, compartment or "
-                f"zone. {names} Or give a region, such as 'sphere:90,200,64,10'."
+                "zone. Give a region such as 'sphere:90,200,64,10'"
+                + (f", or one of: {names}." if names else ". Only an analysis has names.")
             )
         if others := [key for key in found if not _same(known[key], known[found[0]])]:
             warn(
