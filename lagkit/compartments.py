@@ -10,7 +10,7 @@ import numpy as np
 
 from ._core.display import Summary, counted, to_frame
 from ._core.frozen import Array, Result, read_only
-from .errors import LagkitError, fraction, one_of, warn
+from .errors import LagkitError, either, fraction, one_of, warn
 from .grid import positions_in
 from .regions import Mask
 from .sparse_basis import rotate_sparse
@@ -189,31 +189,41 @@ class Compartments(Result):
 
 
 def almost_invariant_sets(
-    spectrum: Spectrum, *, k: int | None = None, threshold: float = 0.7, method: str = "seba"
+    spectrum: Spectrum,
+    *,
+    sets: int | None = None,
+    threshold: float = 0.7,
+    method: str = "seba",
+    k: int | None = None,
 ) -> Compartments:
     """Sets that stay in place and keep their contents.
 
     Parameters
     ----------
-    k : the number of sets; by default the one with the widest gap after it.
+    sets : their number, also called `k`; by default the one with the widest gap after it.
     threshold : a box joins its largest SEBA vector if that exceeds this, else the background.
     method : "seba", or "sign" for two sets from the sign of the second eigenvector.
     """
     if not isinstance(spectrum, Spectrum):
         raise LagkitError("Almost-invariant sets need the result of eigenspectrum(operator).")
+    k = either(sets=sets, k=k)
     if one_of(method, "method", ("seba", "sign")) == "sign":
         if k not in (None, 2):
             raise LagkitError(f"The sign of one vector gives two sets, not {k}. Use SEBA.")
         second = spectrum.vectors[:, require_vectors(spectrum, 2) - 1]
         labels = np.where(second >= 0, 1, 2) * (spectrum.operator.stationary > 0)
         return named_sets(spectrum.operator, labels, labels, "invariant")
-    sets = find_sets(spectrum, k, threshold)
-    warn(sets.warnings)
-    return sets
+    found = find_sets(spectrum, k, threshold)
+    warn(found.warnings)
+    return found
 
 
 def coherent_sets(
-    spectrum: SingularSpectrum, *, k: int | None = None, threshold: float = 0.7
+    spectrum: SingularSpectrum,
+    *,
+    sets: int | None = None,
+    threshold: float = 0.7,
+    k: int | None = None,
 ) -> Compartments:
     """Pairs of sets that may move but stay together. See `almost_invariant_sets`.
 
@@ -221,9 +231,9 @@ def coherent_sets(
     """
     if not isinstance(spectrum, SingularSpectrum):
         raise LagkitError("Coherent sets need the result of singular_spectrum(operator).")
-    sets = find_sets(spectrum, k, threshold)
-    warn(sets.warnings)
-    return sets
+    found = find_sets(spectrum, either(sets=sets, k=k), threshold)
+    warn(found.warnings)
+    return found
 
 
 def find_sets(

@@ -59,5 +59,13 @@ def one_of(value: Any, name: str, choices: Iterable[str]) -> str:
     return value
 
 
+def either(**spellings: Any) -> Any:
+    """The value of an argument that has two names, of which the manual uses the first."""
+    given = [value for value in spellings.values() if value is not None]
+    if len(given) > 1:
+        raise LagkitError(f"{'= and '.join(spellings)}= are the same argument. Give only one.")
+    return given[0] if given else None
+
+
 def _shown(value: Any) -> str:
     return str(value) if isinstance(value, numbers.Real) else repr(value)

@@ -10,7 +10,7 @@ import numpy as np
 from ._core.display import Summarised, Summary
 from ._core.frozen import Array
 from ._core.machine import require_memory
-from .errors import LagkitError, positive, whole
+from .errors import LagkitError, either, positive, whole
 from .tracks import PairSource
 from .units import Units
 from .vessel import AXES, axis_index
@@ -93,8 +93,9 @@ class BoxGrid(Summarised):
     def covering(
         cls,
         tracks: PairSource,
-        size: Any,
+        size: Any = None,
         *,
+        box: Any = None,
         origin: Any = None,
         periodic: Mapping[str, Any] | None = None,
     ) -> "BoxGrid":
@@ -102,12 +103,12 @@ class BoxGrid(Summarised):
 
         Parameters
         ----------
-        size : one width, or one for each axis.
+        box : the boxes' width, also called `size`: one value, or one for each axis.
         origin : a point where box faces meet. By default the grid is centred on the data.
         periodic : the range of each axis that wraps, such as ``{"x": (0, 20)}``.
         """
         units, vessel = tracks.units, tracks.vessel
-        width = _box_size(size, vessel.dim, units)
+        width = _box_size(either(box=box, size=size), vessel.dim, units)
         near = np.maximum(vessel.extent / 2, 3 * width)  # outliers this near cost little to keep
         lower = np.where(vessel.lower - tracks.bounds[0] <= near, tracks.bounds[0], vessel.lower)
         upper = np.where(tracks.bounds[1] - vessel.upper <= near, tracks.bounds[1], vessel.upper)

@@ -128,7 +128,20 @@ def json_keys(folder):
     x, y = np.mgrid[0:1:6j, 0:1:6j].reshape(2, -1)
     field = np.column_stack([x, y, 0.5 - y, x - 0.5])
     np.savetxt(folder / "field.csv", field, delimiter=",", header="x,y,u,v", comments="")
-    given = ["--lag", "1", "--box", "0.5", "--origin", "0,0", "--diffusion", "0", "--sets", "2", "--feed", "a=point:0.2,0.2"]
+    given = [
+        "--lag",
+        "1",
+        "--box",
+        "0.5",
+        "--origin",
+        "0,0",
+        "--diffusion",
+        "0",
+        "--sets",
+        "2",
+        "--feed",
+        "a=point:0.2,0.2",
+    ]
     operator = lk.Operator.from_matrix([[0.9, 0.1], [0.1, 0.9]])
     lk.reactors.reactor_network(operator).to_json(folder / "network.json")
     return {

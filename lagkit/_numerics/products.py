@@ -1,7 +1,8 @@
 """Sparse matrices in the form that multiplies fastest."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 
 from .._core.frozen import Array
 from .._core.machine import in_threads, threads
+from ..errors import warn
 from .kernels import sparse as kernels
 
 _WIDTHS = (1, 4, 16, 32)  # each is compiled apart, so other numbers of vectors are padded
@@ -34,6 +36,21 @@ def aligned(rows: int, width: int, dtype: Any = float, *, make: Any = np.zeros) 
 def padded_width(count: int) -> int:
     """The narrowest compiled width that holds `count` vectors, or the widest there is."""
     return next((width for width in _WIDTHS if width >= count), _WIDTHS[-1])
+
+
+@cache
+def _multiply(columns: Any, values: Any, real: Any, width: int) -> Any:
+    """The vectorised kernel for these types, if this numba can compile it and its sum is right."""
+    rows = np.array([0, 11]), np.arange(11, dtype=columns), np.full(11, 2, values), np.ones(1)
+    x, out = np.arange(11 * width, dtype=real).reshape(11, width), np.zeros((1, width), real)
+    with suppress(Exception):  # a change in numba's internals can show as any error
+        from .kernels.vectorised import multiply
+
+        multiply(rows, x, (0,) * width, np.array([1, 0, 0], real), out, out, 0, 1)
+        if (out == 2 * x.sum(0)).all():
+            return multiply
+    warn(["The fast sparse product fails with this version of numba, so a slower one is used."])
+    return kernels.multiply
 
 
 def _index_type(count: int) -> Any:
@@ -90,7 +107,8 @@ class Product:
             scaled = aligned(len(x), x.shape[1], x.dtype, make=np.empty)
             x = np.multiply(x, self.right.astype(x.dtype, copy=False)[:, None], out=scaled)
         args = (self._rows, x, (0,) * x.shape[1], np.array(mix, x.dtype), out if y is None else y)
-        in_threads(lambda span: kernels.multiply(*args, out, *span), self._spans)
+        multiply = _multiply(self.columns.dtype, self.values.dtype, x.dtype, x.shape[1])
+        in_threads(lambda span: multiply(*args, out, *span), self._spans)
         return out
 
     def __matmul__(self, vectors: Array) -> Array:

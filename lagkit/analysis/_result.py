@@ -9,7 +9,7 @@ from .._core.display import Summary, to_frame
 from .._core.frozen import Result
 from ..checks import Check, Intervals, Relaxation
 from ..compartments import Compartments, find_sets
-from ..errors import LagkitError, one_of
+from ..errors import LagkitError, either, one_of
 from ..markov import MarkovModel, markov_model
 from ..mixing import Mixing
 from ..residence import ResidenceTimes, residence_times
@@ -36,7 +36,6 @@ class Analysis(Result):
     mixing : by the name of the feed.
     relaxation_time : the time in which the slowest unevenness fades by the factor e.
     relaxation_source : what gave it.
-    model_relaxation_time : the box model's own, −lag / ln|λ₂| of P.
     tracked : the relaxation as the tracks show it, where it was measured.
     checks, intervals : empty and None if the checks were skipped.
     tracks : None in a result that was loaded from a file.
@@ -71,6 +70,11 @@ class Analysis(Result):
     def lag(self) -> float:
         """The lag that was really used."""
         return self.operator.lag
+
+    @property
+    def box_model_relaxation_time(self) -> float:
+        """−lag / ln|λ₂| of P, without the time correction; also called `model_relaxation_time`."""
+        return self.model_relaxation_time
 
     @property
     def step_time(self) -> float:
@@ -114,16 +118,18 @@ class Analysis(Result):
 
         return verdict(self)
 
-    def with_sets(self, *, k: int | None = None, threshold: float | None = None) -> "Analysis":
+    def with_sets(
+        self, *, sets: int | None = None, threshold: float | None = None, k: int | None = None
+    ) -> "Analysis":
         """The same analysis with another number of sets or another cut, without solving again.
 
         The checks and error bars that belong to the old sets are left out.
         """
         settings = self.settings.replace(
-            sets=k or self.settings.sets or 2,
+            sets=either(sets=sets, k=k) or self.settings.sets or 2,
             threshold=self.settings.threshold if threshold is None else threshold,
         )
-        sets = find_sets(self.singular or self.spectrum, settings.sets, settings.threshold)
+        found = find_sets(self.singular or self.spectrum, settings.sets, settings.threshold)
         stale: dict[str, Any] = dict.fromkeys(_OF_SETS)
         return replace(
             self,
@@ -131,9 +137,9 @@ class Analysis(Result):
             reasons={name: why for name, why in self.reasons.items() if name != "sets"},
             checks=tuple(check for check in self.checks if check.name not in _ABOUT_SETS),
             intervals=self.intervals and replace(self.intervals, **stale),
-            sets=sets,
-            model=markov_model(self.operator, sets, liquid_volume=settings.liquid_volume),
-            residence=residence_times(self.operator, sets),
+            sets=found,
+            model=markov_model(self, found),
+            residence=residence_times(self, found),
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -3,5 +3,6 @@
 from ._batch import batch
 from ._compare import compare
 from ._protocols import compare_protocols
+from ._result import Comparison
 
-__all__ = ["batch", "compare", "compare_protocols"]
+__all__ = ["Comparison", "batch", "compare", "compare_protocols"]

@@ -3,7 +3,14 @@
 from ._circulation import circulation_times
 from ._dead import dead_zones
 from ._lifelines import lifelines
-from ._map import mixing_map
+from ._map import MixingMap, mixing_map
 from ._probes import probe_traces
 
-__all__ = ["circulation_times", "dead_zones", "lifelines", "mixing_map", "probe_traces"]
+__all__ = [
+    "MixingMap",
+    "circulation_times",
+    "dead_zones",
+    "lifelines",
+    "mixing_map",
+    "probe_traces",
+]

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.frozen import Array
 from .._core.machine import progress
 from ..compartments import Compartments, find_sets
-from ..errors import LagkitError, fraction, one_of, warn, whole
+from ..errors import LagkitError, either, fraction, one_of, warn, whole
 from ..spectrum import eigenspectrum, noise_floor, singular_spectrum
 from ..transfer import Operator, OperatorFamily
 from ._gaps import counts_by_gap
@@ -21,18 +21,19 @@ VALUES = 12
 def follow_sets(
     family: OperatorFamily,
     *,
-    k: int | Sequence[int] | None = None,
+    sets: int | Sequence[int] | None = None,
     level: float | None = None,
     threshold: float = 0.7,
     method: str = "coherent",
+    k: int | Sequence[int] | None = None,
 ) -> MovingSets:
     """Find the sets of each interval, and follow them by where their liquid goes.
 
     Parameters
     ----------
     family : the result of `estimate_family`. Its lag is how long a set must hold together.
-    k : the number of sets, or one number for each interval. By default it follows the widest gap
-        in each interval's spectrum, and changes only where that clearly moves.
+    sets : their number, also called `k`, or one for each interval. By default it follows the widest
+        gap in each interval's spectrum, and changes only where that clearly moves.
     level : or else, each interval has as many sets as it has values above this.
     threshold : the cut on the SEBA vectors.
     method : "coherent" sets may move within an interval; "invariant" ones only between them.
@@ -42,8 +43,9 @@ def follow_sets(
             "Following sets needs two intervals or more. Give the result of lk.estimate_family, "
             "with a lag of at most half the record."
         )
+    k = either(sets=sets, k=k)
     if k is not None and level is not None:
-        raise LagkitError("Both k= and level= fix the number of sets. Give one of them.")
+        raise LagkitError("Both sets= and level= fix the number of sets. Give one of them.")
     solvers = {"coherent": singular_spectrum, "invariant": eigenspectrum}
     solve = solvers[one_of(method, "method", solvers)]
     counts = None if k is None else _counts(k, len(family))

@@ -24,12 +24,12 @@ def counts_by_gap(values: Array, floors: Array) -> tuple[Array, list[str]]:
     if counts.max() == 1:
         return counts, [
             "No interval has a gap in its spectrum after the first value, so the vessel is one set "
-            "throughout. Use a shorter lag, or fix k=."
+            "throughout. Use a shorter lag, or fix sets=."
         ]
     vague = gaps[np.arange(len(gaps)), counts - 1] < 1.5 * np.median(gaps, axis=1)
     warning = (
         f"In {percent(vague.mean())} of the intervals the spectrum has no clear gap, so sets may "
-        "come and go by chance. Try a longer lag, or fix k=."
+        "come and go by chance. Try a longer lag, or fix sets=."
     )
     return counts, [warning] * bool(gaps.shape[1] > 3 and vague.mean() > 0.25)
 

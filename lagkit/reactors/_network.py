@@ -69,7 +69,7 @@ class ReactorNetwork(Result):
         return self.zones.operator
 
     @property
-    def model_relaxation_time(self) -> float:
+    def box_model_relaxation_time(self) -> float:
         """The box model's own relaxation time, −lag / ln|λ₂|, without the time correction."""
         return self.box_relaxation_time * (self.operator.lag / self.step_time)
 

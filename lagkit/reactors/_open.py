@@ -13,7 +13,7 @@ from .._core.machine import progress
 from .._numerics.systems import solve_transient
 from ..compartments import Compartments, almost_invariant_sets
 from ..counts import Diffusion, require_frames
-from ..errors import LagkitError, one_of, warn
+from ..errors import LagkitError, either, one_of, warn
 from ..grid import Partition
 from ..mixing import feed_amounts
 from ..residence import steps_to_leave
@@ -72,13 +72,15 @@ class OpenSystem(Result):
         """mean² / variance: the number of equal stirred tanks in series with this spread."""
         return self.mean**2 / self.variance if self.variance > 0 else math.inf
 
-    def compartments(self, *, k: int | None = None, threshold: float = 0.7) -> Compartments:
+    def compartments(
+        self, *, sets: int | None = None, threshold: float = 0.7, k: int | None = None
+    ) -> Compartments:
         """Sets that exchange little with each other. See `almost_invariant_sets`.
 
         A leaking operator has no stationary density, so each move is weighted by the liquid that
         makes it and counted both ways, and leaving is not counted as exchange.
         """
-        operator = self.operator
+        operator, k = self.operator, either(sets=sets, k=k)
         weight = self.holdup + 1e-3 * operator.occupancy / operator.occupancy.sum()
         moves = sp.diags_array(weight) @ operator.matrix
         moves = sp.csr_array(moves + moves.T + sp.diags_array(1e-9 * weight))

@@ -16,7 +16,7 @@ from .._core.frozen import Array, Result
 from .._core.machine import in_threads
 from .._numerics.eigen import largest_symmetric
 from .._numerics.products import Product
-from ..errors import LagkitError, fraction, warn, whole
+from ..errors import LagkitError, either, fraction, warn, whole
 from ..sparse_basis import rotate_sparse
 from ..spectrum import _signs, _with_constant
 from ..tracks import Tracks
@@ -67,14 +67,17 @@ class TrackGraph(Result):
         real[0] = False
         return int(np.argmax(real * np.diff(np.sqrt(rates))[1:])) + 2
 
-    def sets(self, *, k: int | None = None, threshold: float = 0.7) -> "TrackSets":
+    def sets(
+        self, *, sets: int | None = None, threshold: float = 0.7, k: int | None = None
+    ) -> "TrackSets":
         """Groups of tracks that stay together, by SEBA.
 
         Parameters
         ----------
-        k : the number of sets; by default `gap`.
+        sets : their number, also called `k`; by default `gap`.
         threshold : a track joins its largest SEBA vector if that exceeds this, else the background.
         """
+        k = either(sets=sets, k=k)
         count = self.gap if k is None else whole(k, "number of sets")
         if count > len(self.values):
             raise LagkitError(
@@ -82,7 +85,9 @@ class TrackGraph(Result):
                 f"fewer, or make it with n={count + 1}."
             )
         if not count:
-            warn(["The graph's spectrum has no gap, so no sets stand out. Give k= to force some."])
+            warn(
+                ["The graph's spectrum has no gap, so no sets stand out. Give sets= to force some."]
+            )
             return TrackSets(np.zeros(len(self.tracks), np.int64), self.vectors[:, :0], self)
         linked = self.weights.sum(axis=1) > 0
         likelihood = np.zeros((len(linked), count))
@@ -195,7 +200,7 @@ def track_graph(
     --------
     >>> from lagkit.flows import bickley_jet
     >>> jet = bickley_jet()
-    >>> len(track_graph(jet.tracks(1000, frames=41), periodic=jet.periodic).sets(k=8))
+    >>> len(track_graph(jet.tracks(1000, frames=41), periodic=jet.periodic).sets(sets=8))
     8
     """
     if not isinstance(tracks, Tracks):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.display import percent
 from ..._core.machine import progress
-from ...errors import LagkitError
+from ...errors import LagkitError, either
 from ...spectrum import SingularSpectrum, _Leading, eigenspectrum, singular_spectrum
 from ...transfer import OperatorFamily
 from ...units import figures
@@ -50,6 +50,7 @@ def spectrum_plot(
     *,
     intervals: OperatorFamily | Sequence[Any] = (),
     others: Mapping[str, Any] | None = None,
+    sets: int | None = None,
     k: int | None = None,
 ) -> Figure:
     """The leading eigenvalues or singular values, with the widest gaps marked.
@@ -58,9 +59,10 @@ def spectrum_plot(
     ----------
     intervals : each interval's spectrum, or the family, whose spectra are then computed.
     others : further spectra by name, such as an experiment's.
-    k : the number of sets in use, whose values are ringed; by default that of an analysis.
+    sets : their number, also called `k`, whose values are ringed; by default that of an analysis.
     """
     remedy = "the result of lk.eigenspectrum"
+    k = either(sets=sets, k=k)
     k = len(spectrum.sets) if k is None and getattr(spectrum, "sets", None) else k
     spectrum = part(getattr(spectrum, "singular", None) or spectrum, "spectrum", _Leading, remedy)
     values, singular = spectrum.values, isinstance(spectrum, SingularSpectrum)
