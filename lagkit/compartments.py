@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._core.display import Summary, counted, to_frame
+from ._core.findings import Caution
 from ._core.frozen import Array, Result, read_only
 from .errors import LagkitError, either, fraction, one_of, warn
 from .grid import positions_in
@@ -252,7 +253,12 @@ def find_sets(
     warnings += [text for j, text in zip(spectrum.trapped, spectrum.warnings, strict=True) if j < k]
     if (found := len(np.unique(labels[labels > 0]))) < k:
         warnings.append(
-            f"Only {found} of the {k} sets keep any box of their own. Ask for fewer sets."
+            Caution(
+                "empty_sets",
+                f"Only {found} of the {k} sets keep any box of their own.",
+                "Ask for fewer sets.",
+                about=["outline"],
+            )
         )
     kind = "coherent" if coherent else "invariant"
     return named_sets(spectrum.operator, labels, end_labels, kind, likelihood, threshold, warnings)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from ._core.findings import Caution
 from ._core.frozen import Array
 from ._core.machine import serial_blas
 from ._numerics.kernels.dense import shrunk_overlap
@@ -62,9 +63,11 @@ def rotate_sparse(vectors: Any, partners: Array | None = None) -> tuple[Array, A
     signs = np.where(sparse.sum(0) < 0, -1.0, 1.0)
     sparse, others = _peaking_at_one(sparse * signs), _peaking_at_one(others * signs)
     order = np.argsort(-sparse.min(0), kind="stable")
-    warning = (
-        f"SEBA was still moving after {MOST_ROUNDS} rounds, so the sets are not well separated. "
-        "Try another number of sets."
+    warning = Caution(
+        "seba_unsettled",
+        f"SEBA was still moving after {MOST_ROUNDS} rounds, so the sets are not well separated.",
+        "Try another number of sets.",
+        about=["outline"],
     )
     return sparse[:, order], others[:, order], [] if settled else [warning]
 

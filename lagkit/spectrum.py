@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._core.display import Summary, counted, to_frame
+from ._core.findings import Caution, Note
 from ._core.frozen import Array, Result
 from ._numerics.eigen import largest_modulus, largest_symmetric
 from ._numerics.products import aligned
@@ -46,7 +47,9 @@ class _Leading(Result):
     def warnings(self) -> tuple[str, ...]:
         """One sentence for each trapped mode."""
         return tuple(
-            _trap_warning(f"{self._name.capitalize()} {j + 1}", self.vectors[:, j], self.operator)
+            _trap_warning(
+                f"{self._name.capitalize()} {j + 1}", self.vectors[:, j], self.operator, "outline"
+            )
             for j in self.trapped
         )
 
@@ -204,7 +207,8 @@ class SlowModes(Result):
         """A sentence if the slowest mode lives on a handful of boxes."""
         if 1 not in _localised(self.vectors[:, :2], self.operator.stationary):
             return ()
-        return (_trap_warning("The slowest mode", self.vectors[:, 1], self.operator),)
+        about = "relaxation_time", "mixing", "feed_advice"
+        return (_trap_warning("The slowest mode", self.vectors[:, 1], self.operator, *about),)
 
     def _summary(self) -> Summary:
         show = self.operator.units.show_time
@@ -240,8 +244,11 @@ def slow_modes(operator: Analysed | Operator, *, n: int = 2) -> SlowModes:
         values = np.append(values[:-1], [upper, upper.conjugate()])
         vectors = np.column_stack([vectors[:, :-1], vector, vector.conj()])
         notes.append(
-            f"{count + 1} modes are returned, not {count}: the last two are a complex conjugate "
-            "pair, which describe one rotating pattern together."
+            Note(
+                "conjugate_pair",
+                f"{count + 1} modes are returned, not {count}: the last two are a complex "
+                "conjugate pair, which describe one rotating pattern together.",
+            )
         )
     largest = vectors[np.abs(vectors).argmax(0), np.arange(len(values))]
     full = np.zeros((len(operator), len(values)), complex)
@@ -325,12 +332,15 @@ def _localised(vectors: Array, weight: Array) -> tuple[int, ...]:
     return tuple(np.flatnonzero(top > 0.5 * energy.sum(1)).tolist())
 
 
-def _trap_warning(subject: str, vector: Array, operator: Operator) -> str:
+def _trap_warning(subject: str, vector: Array, operator: Operator, *about: str) -> Caution:
     size = np.abs(vector)
     boxes = size > 0.5 * size.max()
-    return (
+    return Caution(
+        "trapped_tracers",
         f"{subject} belongs to tracers trapped in {counted(int(boxes.sum()), 'box')} near "
         f"{operator.units.show_point(operator.centres[size.argmax()])}, seen in "
         f"{counted(int(operator.occupancy[boxes].sum()), 'pair')}. That can fake a gap, a "
-        "compartment or a slow mode. Use larger boxes or more diffusion, or remove stuck tracks."
+        "compartment or a slow mode.",
+        "Use larger boxes or more diffusion, or remove stuck tracks.",
+        about=about,
     )

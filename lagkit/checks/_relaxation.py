@@ -57,6 +57,11 @@ class Relaxation(Result):
     units: Units
 
     @property
+    def box_model_relaxation_time(self) -> float:
+        """`model_time`, by the name that it has in an analysis."""
+        return self.model_time
+
+    @property
     def bias(self) -> float:
         """How much slower the model is than the tracks: 0.15 is 15 % slower."""
         return self.model_time / self.time - 1 if self.time > 0 else math.nan

@@ -4,6 +4,7 @@ from ._circulation import circulation_times
 from ._dead import dead_zones
 from ._lifelines import lifelines
 from ._map import MixingMap, mixing_map
+from ._margin import Margin as Margin
 from ._probes import probe_traces
 
 __all__ = [

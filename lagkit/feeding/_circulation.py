@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Summary, percent, to_frame
+from .._core.findings import Caution
 from .._core.frozen import Array, Result
 from ..errors import LagkitError, warn
 from ..regions import as_region
@@ -79,13 +80,20 @@ def circulation_times(tracks: Any, region: Any) -> Circulation:
     warnings = []
     if (brief := np.mean(visits.observations[passes] == 1)) > 0.5:
         warnings.append(
-            f"{percent(brief)} of the passes last a single frame, so others fall between frames "
-            "and the circulation times are too long. Use a larger region, or more frames."
+            Caution(
+                "brief_passes",
+                f"{percent(brief)} of the passes last a single frame, so others fall between "
+                "frames and the circulation times are too long.",
+                "Use a larger region, or more frames.",
+            )
         )
     if curve.share[-1] > 0.1:
         warnings.append(
-            f"The tracks are too short for the longest {percent(curve.share[-1])} of the "
-            "circulations. The mean allows for those, but the distribution stops short."
+            Caution(
+                "short_tracks",
+                f"The tracks are too short for the longest {percent(curve.share[-1])} of the "
+                "circulations. The mean allows for those, but the distribution stops short.",
+            )
         )
     warn(warnings)
     mean = float(visits.duration.sum() / len(passes))

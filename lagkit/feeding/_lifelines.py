@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Summary, counted, percent, to_frame
+from .._core.findings import Note
 from .._core.frozen import Array, Result
 from ..compartments import BACKGROUND, Compartments
 from ..errors import LagkitError
@@ -128,6 +129,11 @@ def lifelines(tracks: Any, sets: Compartments | None = None) -> Lifelines:
     labels = sets.label(tracks)
     notes = []
     if outside := float(np.mean(labels < 0)):
-        notes.append(f"{percent(outside)} of the observations lie in no box, and count as gaps.")
+        notes.append(
+            Note(
+                "outside_boxes",
+                f"{percent(outside)} of the observations lie in no box, and count as gaps.",
+            )
+        )
     rows = np.where(labels < 0, -1, (labels - 1) % (len(sets) + 1))
     return Lifelines(visits_of(tracks, rows), tracks.ids, sets, tuple(notes))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Summary, counted, percent, to_frame
+from .._core.findings import Caution, Note
 from .._core.frozen import Array, Result, read_only
 from ..compartments import Compartments
 from ..errors import LagkitError, positive, warn
@@ -243,8 +244,13 @@ def mixing_map(
     margin, notes = Margin.of(found.analysis), []
     if margin is None and not found.never_mixes:
         notes.append(
-            f"There are no error bars from the data, so the recommendation assumes "
-            f"{percent(ASSUMED)}. Give the result of lk.analyze, with its checks, for its own."
+            Note(
+                "assumed_margin",
+                f"There are no error bars from the data, so the recommendation assumes "
+                f"{percent(ASSUMED)}.",
+                "Give the result of lk.analyze, with its checks, for its own.",
+                about=["feed_advice"],
+            )
         )
     if not found.never_mixes:
         rows, core = (slice(None), operator) if exact else operator._core
@@ -252,7 +258,12 @@ def mixing_map(
         steps[:], doubtful[:] = math.nan, True
         steps[:, rows], doubtful[:, rows] = every_feed(core, balls, criterion, exact)
         if apart := len(operator) - len(core):
-            notes.append(f"Left out, as not connected both ways: {counted(apart, 'box')}.")
+            notes.append(
+                Note(
+                    "boxes_left_out",
+                    f"Left out, as not connected both ways: {counted(apart, 'box')}.",
+                )
+            )
     warnings = _warnings(found, doubtful[0])
     warn(warnings)
     return MixingMap(
@@ -281,19 +292,28 @@ def _place(where: Any) -> str:
 
 
 def _warnings(found: Source, uncertain: Array) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     if uncertain.mean() > 0.05:
         warnings.append(
-            f"The mixing map is uncertain in {percent(uncertain.mean())} of the boxes. Check the "
-            "spots that matter with mixing_time, or use exact=True."
+            Caution(
+                "uncertain_map",
+                f"The mixing map is uncertain in {percent(uncertain.mean())} of the boxes.",
+                "Check the spots that matter with mixing_time, or use exact=True.",
+                about=["feed_advice"],
+            )
         )
     tracked = found.analysis.tracked if found.analysis else None
     if found.analysis and tracked and tracked.memory > 0 and 0 < tracked.time < math.inf:
         excess = found.analysis.relaxation_time / tracked.time - 1
         if abs(excess) > 0.1:
             warnings.append(
-                f"At the lag that was given, the model mixes {percent(abs(excess))} "
-                f"{'slower' if excess > 0 else 'faster'} than the tracks do, and so does this map. "
-                "Let lk.analyze choose the lag, for times on the tracks' own clock."
+                Caution(
+                    "uncorrected_map",
+                    f"At the lag that was given, the model mixes {percent(abs(excess))} "
+                    f"{'slower' if excess > 0 else 'faster'} than the tracks do, and so does this map.",
+                    "Let lk.analyze choose the lag, for times on the tracks' own clock.",
+                    about=["feed_advice"],
+                    numbers={"excess": excess},
+                )
             )
     return warnings

@@ -23,6 +23,14 @@ share `_columns.py` (named columns to `Rows`), `_tables.py` (text tables), `_arr
 arrays), `_series.py` (numbered files), `_text.py` (encodings and gzip) and `_limits.py`.
 """
 
+from ._files.extras import extra as extra
+from ._native import codecs as codecs
+from ._native.container import Reader as Reader
+from ._native.container import Unknown as Unknown
+from ._native.container import Writer as Writer
+from ._native.container import open_file as open_file
+from ._native.container import require as require
+from ._native.container import write_file as write_file
 from ._reading.describe import describe as describe
 from ._reading.probe import Probe
 from ._reading.read import read_tracks

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.findings import Caution, prefixed
 from .._core.frozen import Array
 from .._core.machine import progress
 from ..compartments import Compartments, find_sets
@@ -56,12 +57,17 @@ def follow_sets(
             spectra.append(solve(operator, n=n))
             bar.update()
     width = min(len(spectrum.values) for spectrum in spectra)
-    values, warnings = np.array([spectrum.values[:width] for spectrum in spectra]), []
+    values = np.array([spectrum.values[:width] for spectrum in spectra])
+    warnings: list[str] = []
     if level is not None:
         counts = (values > fraction(level, "level")).sum(1).clip(1)
         warnings += [
-            f"Some intervals have {VALUES} values or more above {level:g}, and only {VALUES} sets "
-            "are followed. Use a longer lag or a higher level=."
+            Caution(
+                "too_many_sets",
+                f"Some intervals have {VALUES} values or more above {level:g}, and only {VALUES} "
+                "sets are followed.",
+                "Use a longer lag or a higher level=.",
+            )
         ] * bool(counts.max() == VALUES < len(family.pooled))
     elif counts is None:
         counts, warnings = counts_by_gap(values, np.array([noise_floor(op) for op in family]))
@@ -69,7 +75,7 @@ def follow_sets(
     found = []
     for number, (spectrum, count) in enumerate(zip(spectra, counts.tolist(), strict=True), 1):
         found.append(find_sets(spectrum, count, threshold))
-        warnings += [f"Interval {number}: {text}" for text in found[-1].warnings]
+        warnings += [prefixed(f"Interval {number}:", text) for text in found[-1].warnings]
     times = np.append(family.starts, family.starts[-1] + family.pooled.lag)
     labels, events = _identified(family, found, times)
     size = int(labels.max()) + 1

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.display import percent
+from .._core.findings import Caution
 from .._core.frozen import Array
 
 _EVEN = 0.75  # plain diffusion's rates, to this power, are about evenly spaced in 2-D and 3-D
@@ -23,13 +24,19 @@ def counts_by_gap(values: Array, floors: Array) -> tuple[Array, list[str]]:
     counts = _best_path(scores, _TOLL * float(np.median(scores.max(1)))) + 1
     if counts.max() == 1:
         return counts, [
-            "No interval has a gap in its spectrum after the first value, so the vessel is one set "
-            "throughout. Use a shorter lag, or fix sets=."
+            Caution(
+                "no_gap",
+                "No interval has a gap in its spectrum after the first value, so the vessel is one "
+                "set throughout.",
+                "Use a shorter lag, or fix sets=.",
+            )
         ]
     vague = gaps[np.arange(len(gaps)), counts - 1] < 1.5 * np.median(gaps, axis=1)
-    warning = (
+    warning = Caution(
+        "vague_gap",
         f"In {percent(vague.mean())} of the intervals the spectrum has no clear gap, so sets may "
-        "come and go by chance. Try a longer lag, or fix sets=."
+        "come and go by chance.",
+        "Try a longer lag, or fix sets=.",
     )
     return counts, [warning] * bool(gaps.shape[1] > 3 and vague.mean() > 0.25)
 

@@ -76,7 +76,7 @@ def write_json(network: "Network", path: PathLike) -> None:
 
 def cantera_network(network: "Network", phase: Any, contents: Mapping[str, Any]) -> Any:
     """See `Network.to_cantera`."""
-    from ..io._files.extras import extra
+    from ..io import extra
 
     cantera = extra("cantera", "exporting a network to Cantera")
     units = network.operator.units

@@ -15,8 +15,7 @@ from .._core.frozen import Array
 from .._core.machine import progress, spans
 from .._numerics.products import aligned, padded_width
 from ..spectrum import timescales
-from ..transfer import Operator
-from ..transfer._connectivity import components
+from ..transfer import Operator, components
 
 _MOST_STEPS = 2048
 _ITERATIONS = 800

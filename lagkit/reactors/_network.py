@@ -11,6 +11,7 @@ import scipy.linalg
 
 from .._core.display import Summary, counted, percent, to_frame
 from .._core.files import PathLike
+from .._core.findings import Caution, Note
 from .._core.frozen import Array, Result, read_only
 from .._core.machine import serial_blas
 from ..compartments import BACKGROUND, Compartments, named_sets
@@ -226,11 +227,19 @@ def reactor_network(
     flows, notes = _flows(operator, zone, faces, relaxation)
     if source.liquid_volume is None:
         notes.append(
-            "The volume is that of the boxes, which is too large where they reach into a wall. "
-            "Give liquid_volume= to scale volumes and flows; no time depends on it."
+            Note(
+                "box_volume",
+                "The volume is that of the boxes, which is too large where they reach into a wall. "
+                "Give liquid_volume= to scale volumes and flows; no time depends on it.",
+            )
         )
     if dropped := len(operator.diagnostics.dropped_cells):
-        notes.append(f"No zone holds the {counted(dropped, 'box')} that the operator left out.")
+        notes.append(
+            Note(
+                "boxes_left_out",
+                f"No zone holds the {counted(dropped, 'box')} that the operator left out.",
+            )
+        )
     network = ReactorNetwork(
         sets,
         total * shares,
@@ -245,13 +254,23 @@ def reactor_network(
     warnings = list(modes.warnings)
     if relaxation < 1:
         warnings.append(
-            "The vessel mixes within about one lag, so the flows are lower bounds. Shorten it."
+            Caution(
+                "lag_too_long",
+                "The vessel mixes within about one lag, so the flows are lower bounds.",
+                "Shorten it.",
+                about=["flows"],
+            )
         )
     elif abs(off := network.relaxation_time / network.box_relaxation_time - 1) > 0.05:
         warnings.append(
-            f"The network's relaxation time is {percent(abs(off))} "
-            f"{'longer' if off > 0 else 'shorter'} than the box model's. Use more zones, or a "
-            "shorter lag."
+            Caution(
+                "network_misfit",
+                f"The network's relaxation time is {percent(abs(off))} "
+                f"{'longer' if off > 0 else 'shorter'} than the box model's.",
+                "Use more zones, or a shorter lag.",
+                about=["flows"],
+                numbers={"excess": off},
+            )
         )
     warn(warnings)
     return replace(network, warnings=tuple(warnings))
@@ -296,5 +315,7 @@ def _flows(
         if misfit > 0.01 and (anywhere != beside).any():
             free, least = fit_flows(history, shares, anywhere)
             if least < misfit / 3:
-                return free, ["Some flows join zones that do not touch, as a bypass would."]
+                return free, [
+                    Note("bypass", "Some flows join zones that do not touch, as a bypass would.")
+                ]
     return flows, []

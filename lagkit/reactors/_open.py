@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.display import Summary, percent, to_frame
+from .._core.findings import Caution
 from .._core.frozen import Array, Result
 from .._core.machine import progress
 from .._numerics.systems import solve_transient
@@ -19,8 +20,7 @@ from ..mixing import feed_amounts
 from ..residence import steps_to_leave
 from ..spectrum import eigenspectrum
 from ..tracks import Tracks
-from ..transfer import Analysed, Operator, Source, resolve, time_correction
-from ..transfer._connectivity import components
+from ..transfer import Analysed, Operator, Source, components, resolve, time_correction
 from ..units import Quantity, figures
 from . import _passages
 
@@ -202,13 +202,22 @@ def _solved(operator: Operator, entering: Array, moved: Array, step: float) -> O
     warnings = list(operator.warnings)
     if holdup.sum() < 3:
         warnings.append(
-            "The liquid leaves within about three lags, too soon to resolve the distribution. Use "
-            "a shorter lag."
+            Caution(
+                "lag_too_long",
+                "The liquid leaves within about three lags, too soon to resolve the distribution.",
+                "Use a shorter lag.",
+                about=["residence"],
+            )
         )
     if inside[-1] > _TAIL:
         warnings.append(
-            f"The curves stop after {_MOST_STEPS:,} steps, with {percent(inside[-1])} still "
-            "inside; the mean and the variance include it. Use a longer lag."
+            Caution(
+                "curves_cut",
+                f"The curves stop after {_MOST_STEPS:,} steps, with {percent(inside[-1])} still "
+                "inside; the mean and the variance include it.",
+                "Use a longer lag.",
+                about=["residence"],
+            )
         )
     return OpenSystem(
         step * np.arange(len(inside)),
@@ -230,14 +239,24 @@ def _checked(result: OpenSystem, passages: _passages.Passages) -> OpenSystem:
     gap = float(np.nanmax(np.abs(observed - result.F)))
     if gap > 0.05 + 1.63 / math.sqrt(max(through, 1)):  # Kolmogorov's bound for chance, at 1 %
         warnings.append(
-            f"The model's F(t) is up to {gap:.2f} off that of the tracks themselves. Boxes blur "
-            "the flow at every step: use smaller boxes or a longer lag."
+            Caution(
+                "model_off_tracks",
+                f"The model's F(t) is up to {gap:.2f} off that of the tracks themselves.",
+                "Boxes blur the flow at every step: use smaller boxes or a longer lag.",
+                about=["residence"],
+                numbers={"gap": gap},
+            )
         )
     left, lost = (np.count_nonzero(passages.fate == f) for f in (_passages.LEFT, _passages.LOST))
     if lost > 0.02 * left:
         warnings.append(
-            f"{lost:,} tracks ended away from the outlet and count as lost, against {left:,} that "
-            "left. If some of them really left, enlarge the outlet: the times are then too long."
+            Caution(
+                "tracks_lost",
+                f"{lost:,} tracks ended away from the outlet and count as lost, against {left:,} "
+                "that left.",
+                "If some of them really left, enlarge the outlet: the times are then too long.",
+                about=["residence"],
+            )
         )
     fates = np.array(_passages.FATES)[passages.all_fates]
     return replace(result, fates=fates, observed_F=observed, warnings=tuple(warnings))

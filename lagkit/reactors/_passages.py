@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.display import percent
+from .._core.findings import Caution, Note
 from .._core.frozen import Array
 from .._numerics.products import submatrix
 from ..counts import Counts, Diffusion, count_transitions
@@ -13,10 +14,8 @@ from ..errors import LagkitError
 from ..grid import Partition, positions_in
 from ..regions import as_region
 from ..residence import _reaching
-from ..tracks import Tracks
-from ..tracks._pairs import pair_up
-from ..transfer import Diagnostics, Operator
-from ..transfer._operator import NOTABLE
+from ..tracks import Tracks, pair_up
+from ..transfer import NOTABLE, Diagnostics, Operator
 from ..units import Quantity
 
 FATES = ("left", "lost", "inside")
@@ -101,10 +100,12 @@ def leaking_operator(
     stay = staying[cells] * (kept > 0)
     pairs = counts.pairs + round(exits.sum())
     dropped = int(counts.pairs - (kept.sum() if counts.diffusion is None else stay.sum()))
-    remark = (
+    remark = Caution(
+        "pairs_dropped",
         f"{percent(dropped / pairs)} of the pairs lie off the grid, or in boxes from which no "
-        "track leads to the outlet, and were left out. If that is a dead zone, the times are too "
-        "short; if it is thinly sampled, use larger boxes."
+        "track leads to the outlet, and were left out.",
+        "If that is a dead zone, the times are too short; if it is thinly sampled, "
+        "use larger boxes.",
     )
     notable = dropped > NOTABLE * pairs
     return Operator(
@@ -120,7 +121,7 @@ def leaking_operator(
         counts.diffusion,
         "open",
         Diagnostics(pairs, dropped, dropped_cells=np.setdiff1d(visited, cells)),
-        (*counts.notes, *[remark] * (dropped > 0 and not notable)),
+        (*counts.notes, *[Note.of(remark)] * (dropped > 0 and not notable)),
         (*counts.warnings, *[remark] * notable),
     )
 

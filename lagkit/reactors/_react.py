@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Summary, percent, to_frame
+from .._core.findings import Caution
 from .._core.frozen import Array, Result
 from .._core.machine import require_memory, serial_blas
 from ..errors import LagkitError, fraction, one_of, positive, warn, whole
@@ -158,20 +159,31 @@ def react(
             values, converted = on_boxes(problem, operator, step)
     unresolved = converted[1] / np.maximum(converted.sum(0), 1e-300)
     warnings = [
-        f"{reaction.equation!r} is too fast for this model: {percent(share)} of it runs in less "
-        f"than one lag, {units.show_time(step)}. Mixing below the box size and the lag is not "
-        "resolved, so take yields as a trend. A shorter lag and smaller boxes resolve more."
+        Caution(
+            "fast_reaction",
+            f"{reaction.equation!r} is too fast for this model: {percent(share)} of it runs in "
+            f"less than one lag, {units.show_time(step)}. Mixing below the box size and the lag is "
+            "not resolved, so take yields as a trend.",
+            "A shorter lag and smaller boxes resolve more.",
+        )
         for reaction, share in zip(reactions, unresolved, strict=True)
         if share > _NOTABLE
     ]
     if source.never_mixes and not operator.diagnostics.disconnected:
         warnings.append(
-            "The tracks show that this tank never mixes. The box model mixes only through the blur "
-            "of its boxes and diffusion, so these concentrations are too even."
+            Caution(
+                "never_mixes",
+                "The tracks show that this tank never mixes. The box model mixes only through the "
+                "blur of its boxes and diffusion, so these concentrations are too even.",
+            )
         )
     if reactions:
         warnings += [
-            f"The feed of {name!r} takes part in no reaction. Check its spelling."
+            Caution(
+                "idle_feed",
+                f"The feed of {name!r} takes part in no reaction.",
+                "Check its spelling.",
+            )
             for name in dict.fromkeys(feed.species for feed in feeds)
             if name not in named and not any(callable(r.rate) for r in reactions)
         ]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.display import percent
+from .._core.findings import Caution
 from .._core.frozen import Array
 from ..tracks import Tracks
 
@@ -10,10 +11,6 @@ _SAMPLE = 50_000
 _FEWEST = 20  # tracks that end early
 _SPOT = 0.2  # of the occupied cells: an inlet or outlet is no larger
 _APART = 0.35  # of the vessel: nearer, and it may be a shadow that hides tracks for a moment
-_REMEDY = (
-    "A closed analysis treats the vessel as sealed, so its mixing and residence times do not "
-    "apply. Use lagkit.reactors.open_system with an inlet and an outlet."
-)
 
 
 def flows_through(tracks: Tracks) -> str | None:
@@ -36,9 +33,9 @@ def flows_through(tracks: Tracks) -> str | None:
     path = np.linalg.norm(steps, axis=1).sum()
     if len(steps) > _FEWEST and (drift := np.linalg.norm(steps.sum(0))) > 0.5 * path:
         axis = int(np.abs(steps.sum(0)).argmax())
-        return (
-            f"The liquid flows through: {percent(drift / path)} of all motion is one way, towards "
-            f"{'+' if steps[:, axis].sum() > 0 else '−'}{'xyz'[axis]}. {_REMEDY}"
+        return _warning(
+            f"{percent(drift / path)} of all motion is one way, towards "
+            f"{'+' if steps[:, axis].sum() > 0 else '−'}{'xyz'[axis]}."
         )
 
     across = int(np.clip((len(tracks) / 20) ** (1 / tracks.dim), 5, 8))
@@ -59,9 +56,15 @@ def flows_through(tracks: Tracks) -> str | None:
     if np.linalg.norm(source - sink) < _APART:
         return None
     source, sink = (vessel.lower + place * vessel.extent for place in (source, sink))
-    return (
-        f"The liquid flows through: tracks begin near {show(source)} and end near {show(sink)}. "
-        + _REMEDY
+    return _warning(f"tracks begin near {show(source)} and end near {show(sink)}.")
+
+
+def _warning(evidence: str) -> Caution:
+    return Caution(
+        "flows_through",
+        f"The liquid flows through: {evidence} A closed analysis treats the vessel as sealed, so "
+        "its mixing and residence times do not apply.",
+        "Use lagkit.reactors.open_system with an inlet and an outlet.",
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.display import Summary, counted, percent, to_frame
+from .._core.findings import Caution
 from .._core.frozen import Array, Result
 from .._core.machine import in_threads
 from .._numerics.eigen import largest_symmetric
@@ -238,13 +239,21 @@ def graph_of(tracks: Tracks, shots: Snapshots, neighbours: int | None, n: int) -
     warnings = []
     if alone := size - len(linked):
         warnings.append(
-            f"{counted(alone, 'track')} {'is' if alone == 1 else 'are'} in no frame that the graph "
-            "uses, and so in no set."
+            Caution(
+                "tracks_alone",
+                f"{counted(alone, 'track')} {'is' if alone == 1 else 'are'} in no frame that the "
+                "graph uses, and so in no set.",
+            )
         )
     if (span := float(np.median(tracks.durations)) / tracks.clock.duration) < 0.5:
         warnings.append(
-            f"A typical track spans only {percent(span)} of the record, so the graph may group "
-            "tracks by when they were seen. Use a shorter time window, or link broken tracks."
+            Caution(
+                "short_tracks",
+                f"A typical track spans only {percent(span)} of the record, so the graph may group "
+                "tracks by when they were seen.",
+                "Use a shorter time window, or link broken tracks.",
+                about=["outline"],
+            )
         )
     positions = shots.positions[frames]
     for axis in np.flatnonzero(period := shots.space.period):

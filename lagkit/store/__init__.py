@@ -1,4 +1,6 @@
 """Saving and loading, in the format that docs/files.md describes."""
 
-from ._files import load as load
-from ._files import save as save
+from ._files import input_files as input_files
+from ._files import load, save
+
+__all__ = ["load", "save"]

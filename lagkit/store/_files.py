@@ -8,29 +8,34 @@ from .._core.files import PathLike
 from ..analysis import Analysis
 from ..counts import Counts
 from ..errors import LagkitError
-from ..io._native.codecs import Codec
-from ..io._native.container import Unknown, open_file, write_file
+from ..feeding import MixingMap
+from ..io import Unknown, open_file, write_file
 from ..io.track_file import TRACKS
+from ..reactors import ReactorNetwork
 from ..tracks import Tracks
 from ..transfer import Operator, OperatorFamily
+from ._designs import MIXING_MAP, NETWORK
 from ._operators import COUNTS, FAMILY, OPERATOR
 from ._results import ANALYSIS
 
-Saved = Tracks | Counts | Operator | OperatorFamily | Analysis
+Saved = Tracks | Counts | Operator | OperatorFamily | Analysis | ReactorNetwork | MixingMap
 
-KINDS: dict[str, tuple[type, Codec]] = {
+KINDS: dict[str, tuple[type, Any]] = {
     "tracks": (Tracks, TRACKS),
     "counts": (Counts, COUNTS),
     "operator": (Operator, OPERATOR),
     "family": (OperatorFamily, FAMILY),
     "analysis": (Analysis, ANALYSIS),
+    "network": (ReactorNetwork, NETWORK),
+    "mixing_map": (MixingMap, MIXING_MAP),
 }
 
 
 def save(what: Saved, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
-    """Write tracks, counts, an operator, a family or an analysis to one file, and return its path.
+    """Write a result to one file, and return its path. Every later release of lagkit opens it.
 
-    An analysis is saved without its tracks. Every later release of lagkit opens the file.
+    It may be tracks, counts, an operator, a family, a reactor network, a mixing map, or an
+    analysis, which is saved without its tracks.
 
     Parameters
     ----------

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from .._core.frozen import Array, read_only
 from ..counts import Counts, Diffusion
-from ..io._native import codecs as c
-from ..io._native.container import require
+from ..io import codecs as c
+from ..io import require
 from ..transfer import Diagnostics, Operator, OperatorFamily
 from ._space import PARTITION, VESSEL
 

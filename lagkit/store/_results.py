@@ -8,8 +8,8 @@ from typing import Any
 from ..analysis import Analysis, Settings
 from ..checks import Check, Intervals, Relaxation
 from ..compartments import Compartments
-from ..io._native import codecs as c
-from ..io._native.container import Reader, Unknown, Writer, require
+from ..io import Reader, Unknown, Writer, require
+from ..io import codecs as c
 from ..markov import MarkovModel
 from ..mixing import Mixing
 from ..residence import ResidenceTimes

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..grid import BoxGrid
-from ..io._native import codecs as c
-from ..io._native.container import require
+from ..io import codecs as c
+from ..io import require
 from ..regions import Box, Cylinder, Mask, Point, Sphere
 from ..sparse import AdaptedCells
 from ..vessel import AXES, Vessel
