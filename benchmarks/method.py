@@ -130,7 +130,7 @@ def main() -> None:
 
     result = lk.analyze(tracks, given, checks=False)  # the warm-up
     if args.expected:
-        found = result.to_dict() | {"singular_values": lk.singular_spectrum(result.operator).values}
+        found = result.to_dict() | {"singular_values": lk.singular_spectrum(result).values}
         agreement(found, json.loads(args.expected.read_text())[args.tracks.name])
     if not args.runs:
         return

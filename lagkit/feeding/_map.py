@@ -310,7 +310,8 @@ def _warnings(found: Source, uncertain: Array) -> list[str]:
                 Caution(
                     "uncorrected_map",
                     f"At the lag that was given, the model mixes {percent(abs(excess))} "
-                    f"{'slower' if excess > 0 else 'faster'} than the tracks do, and so does this map.",
+                    f"{'slower' if excess > 0 else 'faster'} than the tracks do, and so does this "
+                    "map.",
                     "Let lk.analyze choose the lag, for times on the tracks' own clock.",
                     about=["feed_advice"],
                     numbers={"excess": excess},

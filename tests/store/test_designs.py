@@ -24,7 +24,7 @@ def made():
 @pytest.mark.parametrize("kind", ["network", "mixing_map", "bare network", "unmixed map"])
 def test_round_trip(made, kind, tmp_path):
     again = lk.load(lk.save(made[kind], tmp_path / "saved.lagkit"))
-    assert_same(again, made[kind])
+    assert_same(made[kind], again)
     assert repr(again) == repr(made[kind])
 
 
