@@ -1,5 +1,15 @@
-"""The notebooks, what they call, and the report made of them. __init__.pyi lists the names."""
+"""The notebooks, what they call, and the report made of them. Names load on first use."""
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "Report",
+    "Study",
+    "copy_notebooks",
+    "note",
+    "open_study",
+    "table",
+    "write_comparison",
+    "write_report",
+]

@@ -1,8 +1,13 @@
+from ._cache import checksums as checksums
+from ._copy import FOLDER as FOLDER
+from ._copy import QUICK_START as QUICK_START
 from ._copy import copy_notebooks as copy_notebooks
 from ._reports import Report as Report
 from ._reports import write_comparison as write_comparison
 from ._reports import write_report as write_report
+from ._study import EMBEDDED as EMBEDDED
 from ._study import Study as Study
 from ._study import open_study as open_study
+from ._study import study_of as study_of
 from ._tables import note as note
 from ._tables import table as table

@@ -9,18 +9,15 @@ from typing import Any
 from ..analysis import SETTINGS, Analysis, Settings, analyze, prepare
 from ..datasets import stirred_tank
 from ..errors import LagkitError, one_of
-from ..feeding._map import MixingMap, mixing_map
+from ..feeding import MixingMap, mixing_map
 from ..tracks import Tracks
-from ..widgets._geometry import as_shapes
+from ..widgets import as_shapes
 from . import _cache
 from ._intervals import IntervalSpectra, interval_spectra
 from ._parameters import read_parameters
 
 EMBEDDED = "the embedded stirred tank"
 _PARAMETERS = ("path", "config", "geometry", *SETTINGS, "feed", "to")
-
-# In a report's kernel, the study that all its notebooks share. Elsewhere data is read afresh.
-_shared: "tuple[dict[str, Any], Study] | None" = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,25 +101,16 @@ def open_study(
     """
     known = (*_PARAMETERS, *also, *(["preset"] if presets else []))
     given = {k: v for k, v in read_parameters(namespace, known).items() if k not in also}
-    if _shared is not None and given == _shared[0]:
-        return _shared[1]
+    # A report's notebooks share one study, and so read the tracks once.
+    report = getattr(namespace.get("get_ipython", object)(), "lagkit_report", None)
+    if report is not None and given == report.parameters:
+        return report.study
     preset = presets[one_of(given.pop("preset", None), "preset", presets)] if presets else {}
-    return _study_of(given, preset)
+    return study_of(given, preset)
 
 
-def share_study(parameters: dict[str, Any]) -> None:
-    """From now on, notebooks with these parameters get the same study, with the same tracks."""
-    global _shared
-    _shared = parameters, _study_of(parameters, {})
-
-
-def shared_study() -> Study:
-    """The study of `share_study`."""
-    assert _shared is not None
-    return _shared[1]
-
-
-def _study_of(given: Mapping[str, Any], preset: Mapping[str, Any]) -> Study:
+def study_of(given: Mapping[str, Any], preset: Mapping[str, Any]) -> Study:
+    """The study of a notebook's parameters, once they have been read."""
     given = dict(given)
     path, config, geometry = (given.pop(name, None) for name in ("path", "config", "geometry"))
     for name, value in (("path", path), ("config", config)):

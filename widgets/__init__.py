@@ -2,7 +2,8 @@
 
 import lazy_loader
 
-_INTERNAL = {"SettingsForm", "folder_entries"}  # for the report and the dashboard
+# For the report and the dashboard only.
+_INTERNAL = "Dye Printer Session SettingsForm as_shapes folder_entries offline_bundle"
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
-__all__ = [name for name in _names if name not in _INTERNAL]
+__all__ = [name for name in _names if name not in _INTERNAL.split()]

@@ -1,4 +1,6 @@
 from . import layers as layers
+from ._backends.filing import Printer as Printer
+from ._backends.filing import offline_bundle as offline_bundle
 from ._backends.page import page_assets as page_assets
 from ._colours import compartment_colours as compartment_colours
 from ._figure import Figure as Figure
@@ -6,12 +8,15 @@ from ._figure import display_offline as display_offline
 from ._geometry import Baffles as Baffles
 from ._geometry import Impeller as Impeller
 from ._geometry import Stl as Stl
+from ._geometry import as_shapes as as_shapes
 from ._live.chooser import FileChooser as FileChooser
 from ._live.explorers import DyeExplorer as DyeExplorer
 from ._live.explorers import FieldExplorer as FieldExplorer
 from ._live.explorers import SetsExplorer as SetsExplorer
 from ._live.form import SettingsForm as SettingsForm
 from ._live.form import folder_entries as folder_entries
+from ._live.session import Dye as Dye
+from ._live.session import Session as Session
 from ._live.show import show as show
 from ._plots.charts import chart as chart
 from ._plots.charts import mixing_plot as mixing_plot

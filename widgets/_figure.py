@@ -3,19 +3,14 @@
 import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._core.files import PathLike, write_text
 from ..errors import LagkitError, one_of, positive
-from ._backends.filing import Printer, file_away, save_drawn
 from ._geometry import as_shapes
 from .layers import Chart, Panel, Scene
-
-PRINT_FORMATS = ("png", "svg", "pdf")
-_FILED = ("png", "svg")  # a PDF takes twice as long, to embed its fonts
-_OFFLINE = "LAGKIT_OFFLINE_FIGURES"
-_offline: dict[str, Any] = {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +63,7 @@ class Figure:
         """A matplotlib Figure, for print."""
         from ._backends.print import draw
 
-        return draw(self)
+        return draw(self.panels, self.title, self.caption, self.columns)
 
     def interactive(self) -> Any:
         """A k3d Plot for one 3-D view, a HoloViews object for charts, else an ipywidgets box.
@@ -87,11 +82,12 @@ class Figure:
 
     def save(self, path: PathLike, *, dpi: float = 200) -> Path:
         """Write a PNG, SVG or PDF file for print, or an HTML page that works offline."""
+        from ._backends.filing import PRINT_FORMATS, save_drawn
+        from ._backends.page import page
+
         target = Path(path).expanduser()
         kind = one_of(target.suffix[1:].lower(), "file's ending", (*PRINT_FORMATS, "html"))
         if kind == "html":
-            from ._backends.page import page
-
             write_text(target, page(self))
         else:
             save_drawn(self, [target], positive(dpi, "resolution (dpi)"))
@@ -112,35 +108,30 @@ class Figure:
         return f"Figure({self.title!r})"
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        folder = _offline.get("folder", os.environ.get(_OFFLINE))
-        if not _offline and not folder:
-            from ._backends.notebook import bundle
+        if folder := os.environ.get("LAGKIT_OFFLINE_FIGURES"):
+            from ._backends.filing import offline_bundle
 
-            return bundle(self)
-        if folder:
-            file_away(self, Path(folder), _offline.get("formats", _FILED), _offline.get("printer"))
-        return {"text/html": self.html(), "text/plain": repr(self)}
+            return offline_bundle(self, folder)
+        from ._backends.notebook import bundle
+
+        return bundle(self)
 
 
 def display_offline(
-    folder: PathLike | None = None, *, formats: Sequence[str] = _FILED, on: bool = True
+    folder: PathLike | None = None, *, formats: Sequence[str] = ("png", "svg"), on: bool = True
 ) -> None:
     """From now on, show figures as `Figure.html()` fragments, for a page with `page_assets()`.
 
     Each figure that is shown is also saved in `folder`, never over another file. Setting the
     environment variable LAGKIT_OFFLINE_FIGURES to a folder does the same.
     """
+    from IPython import get_ipython
+
+    from ._backends.filing import PRINT_FORMATS, offline_bundle
+
     kinds = [one_of(kind, "format", PRINT_FORMATS) for kind in formats]
-    _offline.clear()
-    if on:
-        _offline.update(folder=folder, formats=kinds)
-
-
-def save_in_background() -> None:
-    """After `display_offline`: leave the saving to a second process."""
-    _offline["printer"] = Printer()
-
-
-def finish_saving() -> None:
-    """Wait until that process has written every figure."""
-    _offline.pop("printer").finish()
+    if shell := get_ipython():  # the choice belongs to the notebook that made it
+        formatter = shell.display_formatter.mimebundle_formatter
+        formatter.pop(Figure, None)
+        if on:
+            formatter.for_type(Figure, partial(offline_bundle, folder=folder, formats=kinds))

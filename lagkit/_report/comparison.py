@@ -7,9 +7,9 @@ from pathlib import Path
 
 from .. import widgets
 from .._core.files import PathLike, refuse_inputs, write_text
-from ..comparison._result import KEY, Comparison
+from ..comparison import KEY, Comparison
 from ..errors import LagkitError
-from ..store._files import input_files
+from ..store import input_files
 from .findings import render
 from .publish import PAGE
 

@@ -4,8 +4,8 @@ import gc
 import json
 import platform
 import re
-from dataclasses import fields
 from datetime import datetime
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,10 @@ import nbformat
 from .. import datasets, widgets
 from .._core.display import counted
 from .._version import __version__
-from ..analysis import Analysis
-from ..notebooks import _cache
-from ..notebooks._study import EMBEDDED, Study, share_study, shared_study
-from ..widgets._figure import finish_saving, save_in_background
+from ..analysis import SETTINGS, Analysis
+from ..notebooks import EMBEDDED, Study, checksums, study_of
 from .findings import findings_html, render
-from .publish import NOTEBOOKS, PAGE, RESULTS, listing
+from .publish import FIGURES, NOTEBOOKS, PAGE, RESULTS, listing
 from .sections import section_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "k3d", "holoviews", "papermill")
@@ -29,19 +27,24 @@ _NEED_A_CLOCK = ("where_to_feed.ipynb", "reactor_network.ipynb")  # the graph of
 _LONG_NUMBER = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
 
 
-def begin(figures: str, parameters: dict[str, Any]) -> None:
-    """Prepare this kernel for a report's notebooks."""
-    gc.set_threshold(100_000)  # drawing makes millions of small objects
-    widgets.display_offline(figures)
-    save_in_background()
-    share_study(parameters)
+class ReportRun:
+    """What one report's notebooks share: the study, and the process that saves their figures."""
+
+    def __init__(self, shell: Any, stage: str, parameters: dict[str, Any]) -> None:
+        gc.set_threshold(100_000)  # drawing makes millions of small objects
+        self.stage, self.parameters = Path(stage), parameters
+        self.study, self.printer = study_of(parameters, {}), widgets.Printer()
+        show = partial(widgets.offline_bundle, folder=self.stage / FIGURES, printer=self.printer)
+        shell.display_formatter.mimebundle_formatter.for_type(widgets.Figure, show)
+
+    def finish(self, notebooks: list[str]) -> None:
+        """Write the page and results.json, from the executed notebooks."""
+        self.printer.finish()
+        _write(self.stage, self.study, notebooks)
 
 
-def finish(stage: str, notebooks: list[str]) -> None:
-    """Write the page and results.json, from the executed notebooks in `stage`."""
-    folder, study = Path(stage), shared_study()
+def _write(folder: Path, study: Study, notebooks: list[str]) -> None:
     result, record = study.result, _record(study)
-    finish_saving()
     record["files"] = listing(folder)
     feed_map = vars(study).get("feed_map")  # only if a section has asked for it
     feeding = feed_map.findings if feed_map else ()
@@ -91,8 +94,7 @@ def _every_setting(study: Study) -> list[tuple[str, list[str], str]]:
     """Each setting that has a value: its name, its lines of text, and where it came from."""
     result, rows = study.result, []
     given, used = study.settings.to_dict(), result.settings.to_dict()
-    for field in fields(result.settings):
-        name = field.name
+    for name, setting in SETTINGS.items():
         if name not in used and name not in result.reasons:
             continue
         value = used.get(name, "none")
@@ -102,7 +104,7 @@ def _every_setting(study: Study) -> list[tuple[str, list[str], str]]:
             origin = result.reasons[name]
         elif name not in given:
             origin = "Default." if name in ("starts", "pace") else "From the data."
-        elif given[name] == field.default:
+        elif given[name] == setting.default:
             origin = "Default."
         else:
             origin = "Given." if given[name] == value else f"Given as {_spelt(given[name])}."
@@ -123,7 +125,7 @@ def _record(study: Study) -> dict[str, Any]:
     sums = study.checksums
     if study.path is None:
         file = Path(datasets.__file__).with_name("stirred_tank.npz")
-        sums = {"lagkit/datasets/stirred_tank.npz": _cache.checksums([file])[str(file)]}
+        sums = {"lagkit/datasets/stirred_tank.npz": checksums([file])[str(file)]}
     versions = {"lagkit": __version__, "Python": platform.python_version()}
     return {
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),

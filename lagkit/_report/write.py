@@ -15,10 +15,10 @@ import nbformat
 from .._core.files import PathLike
 from ..analysis import Settings
 from ..errors import LagkitError
-from ..notebooks._copy import FOLDER
+from ..notebooks import FOLDER
 from ..regions import spell_region
 from .kernel import NotebookError, start_kernel
-from .publish import FIGURES, NOTEBOOKS, PAGE, RESULTS, publish, refuse_foreign, staging
+from .publish import NOTEBOOKS, PAGE, RESULTS, publish, refuse_foreign, staging
 
 # The report's evidence, in order. A notebook's first heading is its section's title.
 SECTIONS = (
@@ -85,15 +85,15 @@ def write_report(
 
     with staging(target) as stage, start_kernel() as kernel:
         (stage / NOTEBOOKS).mkdir()
-        module = f"import {__package__}.page as page"
+        run = "get_ipython().lagkit_report"  # open_study looks there; it outlives each namespace
         for number, source in enumerate(sources):
             with step(number):
                 if number == 0:
-                    kernel.call(f"{module}; page.begin({str(stage / FIGURES)!a}, {parameters!a})")
+                    kernel.call(f"from {__package__}.page import ReportRun")
+                    kernel.call(f"{run} = ReportRun(get_ipython(), {str(stage)!a}, {parameters!a})")
                 nbformat.write(kernel.run(source, parameters), stage / NOTEBOOKS / source.name)
         with step(len(sources)):
-            names = [source.name for source in sources]
-            kernel.call(f"{module}; page.finish({str(stage)!a}, {names!a})")
+            kernel.call(f"{run}.finish({[source.name for source in sources]!a})")
         results = json.loads((stage / RESULTS).read_bytes())
         inputs = [*results["report"]["sha256"], *sources, *([geometry] if geometry else [])]
         publish(stage, target, inputs=inputs)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ._options import all_options, as_json, scheduler, settings_from
+from ._options import all_options, as_json, echo_json, scheduler, settings_from
 
 
 @click.command()
@@ -32,7 +32,6 @@ def compare(
     """Put runs beside the first. Each is tracks, or an analysis that was saved."""
     from .. import comparison
     from .._cluster import connected
-    from .cli import echo_json
 
     if output is not None:
         from .._report.comparison import refuse_foreign, write_comparison
@@ -72,7 +71,6 @@ def batch(
     """
     from .. import comparison
     from .._cluster import connected
-    from .cli import echo_json
 
     def tell(job: Any) -> None:
         click.echo(f"{job.name}: {job.status}. {job.error}".strip(), err=True)

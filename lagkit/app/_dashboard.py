@@ -14,8 +14,7 @@ from .. import widgets
 from ..analysis import Settings
 from ..errors import LagkitError
 from ..notebooks import Study, write_report
-from ..widgets._geometry import as_shapes
-from ..widgets._live.session import Dye, Session
+from ..widgets import Dye, Session, as_shapes
 from ._form import Form
 from ._views import VIEWS, framed
 

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from ..notebooks._copy import QUICK_START
+from ..notebooks import QUICK_START
 
 
 def open_lab(folder: str, *, port: int | None, browser: bool) -> int:

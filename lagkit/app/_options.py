@@ -1,5 +1,6 @@
 """The options that the commands share. Those for the settings are made from their descriptions."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -43,3 +44,10 @@ def settings_from(options: dict[str, Any]) -> Settings:
     given = {name: value for name, value in options.items() if value not in (None, ())}
     config = given.pop("config", None)
     return (Settings() if config is None else Settings.load(config)).replace(**given)
+
+
+def echo_json(values: Any) -> None:
+    """Print one JSON object, with null for what is undefined."""
+    from ..analysis._json import plain
+
+    click.echo(json.dumps(plain(values), indent=1, allow_nan=False))

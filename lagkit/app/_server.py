@@ -19,7 +19,7 @@ def run_server(
     """Serve until Ctrl-C. Each browser tab gets a dashboard of its own."""
     from panel.io.server import get_server
 
-    from ..widgets._geometry import as_shapes
+    from ..widgets import as_shapes
     from ._dashboard import Dashboard
 
     as_shapes(geometry)  # a bad file is refused before anyone opens the page

@@ -1,6 +1,5 @@
 """The command line. Each command loads what it needs, so that --help answers at once."""
 
-import json
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,7 +11,7 @@ from .._version import __version__
 from ..errors import LagkitError, LagkitWarning
 from ._commands import COMMANDS
 from ._comparing import batch, compare
-from ._options import all_options, as_json, reading_options, scheduler, settings_from
+from ._options import all_options, as_json, echo_json, reading_options, scheduler, settings_from
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -105,13 +104,6 @@ def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
 
 for command in (*COMMANDS, compare, batch):
     cli.add_command(command)
-
-
-def echo_json(values: Any) -> None:
-    """Print one JSON object, with null for what is undefined."""
-    from ..analysis._json import plain
-
-    click.echo(json.dumps(plain(values), indent=1, allow_nan=False))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -62,13 +62,15 @@ def test_presets_are_checked_and_can_be_overruled():
         open_study(after("# Parameters.\npreset = 'fien'"), presets=presets)
 
 
-def test_an_analysis_is_computed_once_and_is_the_pipelines(path, monkeypatch):
+def test_an_analysis_is_computed_once_and_is_the_pipelines(path, own_cache):  # noqa: F811
     first, second = study(path, checks=True), study(path, checks=True)
-    assert not first.reused
-    monkeypatch.setattr("lagkit.notebooks._study.analyze", None)
-    assert second.reused and second.result.tracks is second.tracks
+    assert not first.reused and second.reused and second.result.tracks is second.tracks
     expected = lk.analyze(path, first.settings).to_dict()
     assert first.result.to_dict() == second.result.to_dict() == expected
+    # What the file holds is what comes back, so nothing was computed again.
+    (file,) = own_cache.iterdir()
+    lk.save(lk.analyze(path, first.settings, lag=1), file)
+    assert study(path, checks=True).result.lag == 1 != first.result.lag
 
 
 def test_the_findings_say_when_volumes_count_whole_boxes(path):
@@ -103,10 +105,14 @@ def test_never_reused_after_the_data_changes_under_its_size_and_date(tmp_path):
     assert second == pytest.approx([0.9, 0.6], abs=0.02)
 
 
-def test_never_reused_after_lagkit_changes(path, monkeypatch):
-    assert not study(path).reused
-    monkeypatch.setattr(_cache, "_program", lambda: "another")
-    assert not study(path).reused
+def test_never_reused_after_lagkit_changes(path, tmp_path, monkeypatch):
+    """The version stays, and one source file of a stand-in for the package's folder changes."""
+    monkeypatch.setattr("lagkit._version.__file__", str(source := tmp_path / "_version.py"))
+    for text, reused in (("a = 1", False), ("a = 1", True), ("a = 2", False)):
+        source.write_text(text)
+        _cache._program.cache_clear()  # as in a new process
+        assert study(path).reused == reused
+    _cache._program.cache_clear()
 
 
 def test_masks_of_one_size_are_told_apart(path):

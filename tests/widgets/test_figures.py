@@ -4,10 +4,12 @@ import html
 import logging
 import xml.etree.ElementTree as ET
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from browser_tools import painted_in
+from IPython.core.formatters import DisplayFormatter
 from lagkit.widgets import _stage
 from lagkit.widgets._backends.filing import Printer, file_away
 from lagkit.widgets._plots.sets import matched_labels
@@ -258,18 +260,24 @@ def test_saved_files_keep_names_as_text(tmp_path):
     assert len(list(tmp_path.iterdir())) == 3
 
 
-def test_offline_display_gives_fragments_and_files_figures_away(tmp_path):
+def test_offline_display_gives_fragments_and_files_figures_away(tmp_path, monkeypatch):
     figure = w.chart(Curve([0, 1], [0, 1]), x="x", y="y", title="../A b")
+    shell = SimpleNamespace(display_formatter=DisplayFormatter())
+    monkeypatch.setattr("IPython.get_ipython", lambda: shell)
+
+    def shown(formatter=shell.display_formatter):
+        return formatter.format(figure)[0]
+
+    live = {"application/vnd.jupyter.widget-view+json", "image/png"}
     w.display_offline(tmp_path, formats=["svg"])
-    try:
-        assert "lagkit-chart" in figure._repr_mimebundle_()["text/html"]
-        figure._repr_mimebundle_()
-    finally:
-        w.display_offline(on=False)
-    assert {path.name for path in tmp_path.iterdir()} == {"a-b.svg", "a-b-2.svg"}
-    assert {"application/vnd.jupyter.widget-view+json", "image/png"} < set(
-        figure._repr_mimebundle_()
-    )
+    assert "lagkit-chart" in shown()["text/html"] and not live & set(shown())
+    assert live < set(shown(DisplayFormatter()))  # another shell is not affected
+    w.display_offline(on=False)
+    assert live < set(shown())
+    monkeypatch.setenv("LAGKIT_OFFLINE_FIGURES", str(tmp_path))
+    assert "lagkit-chart" in shown()["text/html"]
+    saved = {path.name for path in tmp_path.iterdir()}
+    assert saved == {"a-b.svg", "a-b-2.svg", "a-b-3.svg", "a-b-3.png"}
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,13 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..._core.files import atomic
+from ..._core.files import PathLike, atomic
 from ...errors import LagkitError
 
 if TYPE_CHECKING:
     from .._figure import Figure
+
+PRINT_FORMATS = ("png", "svg", "pdf")
 
 
 def save_drawn(figure: "Figure", targets: Sequence[Path], dpi: float = 200) -> None:
@@ -77,6 +79,18 @@ def _serve(pipe: Any) -> None:
                 pipe.send(error)
             else:
                 pipe.send(None)
+
+
+def offline_bundle(
+    figure: "Figure",
+    folder: PathLike | None,
+    formats: Sequence[str] = ("png", "svg"),  # a PDF takes twice as long, to embed its fonts
+    printer: Printer | None = None,
+) -> dict[str, str]:
+    """What a notebook shows of a figure for an offline page. It is also saved in `folder`."""
+    if folder:
+        file_away(figure, Path(folder), formats, printer)
+    return {"text/html": figure.html(), "text/plain": repr(figure)}
 
 
 def file_away(

@@ -6,12 +6,13 @@ from typing import Any
 
 import k3d
 import numpy as np
+from ipywidgets import Widget
 
 from ..._core.frozen import Array
 from .. import _stage
 from .._colours import INK, MUTED, Scale, to_hex, to_rgb
 from ..layers import Layer, Lines, Marks, Scene, Surface
-from .page import script, swatch
+from .markup import script, swatch
 
 HEIGHT = 500
 FONT = "font:12px/1.35 system-ui,sans-serif"
@@ -158,3 +159,9 @@ def _texts(marks: Marks, points: Array) -> Any:
 
 def _packed(rgb: Array) -> Array:
     return np.asarray(np.rint(rgb).clip(0, 255).astype("u4") @ np.array([1 << 16, 1 << 8, 1], "u4"))
+
+
+def release(plot: Any) -> None:
+    """Free a k3d plot and its objects, which ipywidgets would otherwise keep for good."""
+    for widget in (*plot.objects, plot):
+        Widget.close(widget)  # a plot's own close() only clears its outputs

@@ -1,8 +1,8 @@
 """Figures in a running notebook."""
 
-import base64
-import io
 import json
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import anywidget
@@ -11,7 +11,7 @@ import traitlets
 
 from .._colours import INK, MUTED
 from ..layers import Chart
-from . import page as _page
+from .markup import heading, library, remark, script
 
 if TYPE_CHECKING:
     from .._figure import Figure
@@ -59,14 +59,14 @@ class Paper(ipw.VBox):
 class ChartWidget(anywidget.AnyWidget):
     """A chart that needs no notebook extension of its own and no network."""
 
-    _esm = _page.script("_chart.js")
+    _esm = script("_chart.js")
     item = traitlets.Unicode().tag(sync=True)
 
     def __init__(self, chart: Chart, among: int = 1) -> None:
         from .holoviews import item_of
 
         super().__init__(item=json.dumps(item_of(chart, among)))
-        self.on_msg(lambda *_: self.send("library", [_page.library("bokeh")]))
+        self.on_msg(lambda *_: self.send("library", [library("bokeh")]))
 
 
 def native(figure: "Figure") -> Any:
@@ -88,42 +88,54 @@ def widget(figure: "Figure") -> ipw.Widget:
     """The figure with its title and caption."""
     views = [_view(view, len(figure.panels)) for view in figure.views]
     row = ipw.Box(views, layout={"flex_flow": "row wrap"})
-    texts = (ipw.HTML(_page.heading(figure.title)), ipw.HTML(_page.remark(figure.caption)))
+    texts = (ipw.HTML(heading(figure.title)), ipw.HTML(remark(figure.caption)))
     return Paper(texts[0], row, texts[1])
 
 
 def bundle(figure: "Figure") -> dict[str, Any]:
     """The live figure, and a picture of it for viewers that have no kernel."""
-    from .print import write
+    from .print import png
 
-    picture = io.BytesIO()
-    write(figure.static(), picture, "png", 100)
     return {
         **widget(figure)._repr_mimebundle_(),
-        "image/png": base64.b64encode(picture.getvalue()).decode(),
+        "image/png": png(figure.static(), 100),
         "text/plain": repr(figure),
     }
 
 
 def _view(frames: Any, among: int) -> ipw.Widget:
-    from .film import film_widget
-
     if not isinstance(frames[0], Chart):
         return _scene(frames)
-    return film_widget(frames) if len(frames) > 1 else ChartWidget(frames[0], among)
+    return _film(frames) if len(frames) > 1 else ChartWidget(frames[0], among)
+
+
+def _film(frames: Any) -> ipw.Widget:
+    """Maps under a slider. Each is drawn when it is first asked for."""
+    from .print import image_tag
+
+    image = cache(lambda index: image_tag(frames[index]))
+    picture = ipw.HTML(image(0))
+    return ipw.VBox([_slider(frames, lambda i: setattr(picture, "value", image(i))), picture])
 
 
 def _scene(frames: Any) -> ipw.Widget:
     from .k3d import plot_of
 
     plot = plot_of(frames)
-    top: ipw.Widget = ipw.HTML(_page.remark(frames[0].title))
-    if len(frames) > 1:
-        title, slider = top, ipw.IntSlider(max=len(frames) - 1, readout=False)
-
-        def turn(change: Any) -> None:
-            plot.time, title.value = change.new, _page.remark(frames[change.new].title)
-
-        slider.observe(turn, "value")
-        top = ipw.HBox([slider, title])
+    top = _slider(frames, lambda index: setattr(plot, "time", index))
     return ipw.VBox([top, plot], layout={"flex": "1 1 380px", "max_width": "760px"})
+
+
+def _slider(frames: Any, show: Callable[[int], None]) -> ipw.Widget:
+    """The title of the frame on show; if there are several, beside a slider that picks it."""
+    title = ipw.HTML(remark(frames[0].title))
+    if len(frames) == 1:
+        return title
+
+    def turn(change: Any) -> None:
+        show(change.new)
+        title.value = remark(frames[change.new].title)
+
+    slider = ipw.IntSlider(max=len(frames) - 1, readout=False)
+    slider.observe(turn, "value")
+    return ipw.HBox([slider, title])

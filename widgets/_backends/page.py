@@ -4,18 +4,14 @@ import base64
 import html
 import json
 import zlib
-from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
-from .._colours import INK, MUTED
+from .._colours import INK
 from ..layers import Chart, Scene
+from .markup import heading, library, remark, script, styled
 
 if TYPE_CHECKING:
     from .._figure import Figure
-
-# The last two classes keep MathJax from reading a "$" in a user's name as a formula.
-_CLASSES = "lagkit tex2jax_ignore mathjax_ignore"
-_LIBRARIES = {"k3d": "static/standalone.js", "bokeh": "server/static/js/bokeh.min.js"}
 
 
 def page_assets(*, scenes: bool = True, charts: bool = True) -> str:
@@ -30,16 +26,6 @@ def page_assets(*, scenes: bool = True, charts: bool = True) -> str:
         for name in wanted
     ]
     return "".join(parts) + f"<script>{script('_page.js')}</script>"
-
-
-def library(name: str) -> bytes:
-    """The JavaScript of "k3d" or "bokeh", as installed."""
-    return files(name).joinpath(_LIBRARIES[name]).read_bytes()
-
-
-def script(name: str) -> str:
-    """One of our own scripts."""
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def page(figure: "Figure") -> str:
@@ -64,31 +50,7 @@ def fragment(figure: "Figure") -> str:
     )
 
 
-def heading(text: str) -> str:
-    """A figure's title."""
-    return styled(html.escape(text), f"font-weight:600;font-size:15px;color:{INK}")
-
-
-def remark(text: str) -> str:
-    """A caption."""
-    return styled(html.escape(text), f"color:{MUTED};max-width:760px")
-
-
-def styled(content: str, style: str = "") -> str:
-    """HTML `content` in a block with our lettering; nothing if it is empty."""
-    font = "font:13px/1.45 system-ui,sans-serif;margin:4px 0;text-align:left"
-    return f'<div class="{_CLASSES}" style="{font};{style}">{content}</div>' if content else ""
-
-
-def swatch(colour: str) -> str:
-    """A small square of colour, to stand before a name."""
-    return (
-        '<span style="display:inline-block;width:11px;height:11px;border-radius:2px;'
-        f'margin-right:6px;vertical-align:-1px;background:{colour}"></span>'
-    )
-
-
-def slider(frames: Any) -> str:
+def _slider(frames: Any) -> str:
     """A slider over `frames`, beside the title of the one that is shown."""
     titles = html.escape(json.dumps([frame.title for frame in frames]))
     return styled(
@@ -100,11 +62,16 @@ def slider(frames: Any) -> str:
 
 
 def _view(frames: Any, among: int) -> str:
-    from .film import film_html
-
     if not isinstance(frames[0], Chart):
         return _scene(frames)
-    return film_html(frames) if len(frames) > 1 else _chart(frames[0], among)
+    return _film(frames) if len(frames) > 1 else _chart(frames[0], among)
+
+
+def _film(frames: Any) -> str:
+    from .print import image_tag
+
+    images = (image_tag(frame, hidden=index > 0) for index, frame in enumerate(frames))
+    return f'<div class="lagkit-film">{_slider(frames)}{"".join(images)}</div>'
 
 
 def _chart(chart: Chart, among: int) -> str:
@@ -116,25 +83,17 @@ def _chart(chart: Chart, among: int) -> str:
 
 
 def _scene(frames: Any) -> str:
-    from .k3d import HEIGHT, plot_of
+    from .k3d import HEIGHT, plot_of, release
 
     plot = plot_of(frames)
     data = base64.b64encode(plot.get_binary_snapshot(6)).decode()
     release(plot)
-    control = slider(frames) if len(frames) > 1 else remark(frames[0].title)
+    control = _slider(frames) if len(frames) > 1 else remark(frames[0].title)
     return (
         f'<div style="flex:1 1 380px;max-width:760px">{control}<div class="lagkit-scene" '
         f'style="position:relative;overflow:hidden;height:{HEIGHT}px" data-scene="{data}">'
         "</div></div>"
     )
-
-
-def release(plot: Any) -> None:
-    """Free a k3d plot and its objects, which ipywidgets would otherwise keep for good."""
-    from ipywidgets import Widget
-
-    for widget in (*plot.objects, plot):
-        Widget.close(widget)  # a plot's own close() only clears its outputs
 
 
 def _packed(data: bytes) -> str:

@@ -1,8 +1,13 @@
 """The matplotlib backend. It leaves pyplot and the user's settings alone."""
 
+import base64
+import html
+import io
 import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -16,9 +21,6 @@ from matplotlib.patches import Patch as Swatch
 from .._colours import INK, MUTED, PALE, RULE, Scale, to_rgb
 from ..layers import Band, Bars, Chart, Curve, Image, Layer, Lines, Marks, Panel, Patch, Rule, Scene
 from .print_scene import FONT, draw_scene, literal, scene_aspect, write_marks
-
-if TYPE_CHECKING:
-    from .._figure import Figure
 
 _STYLE: Any = {
     "font.size": FONT,
@@ -42,12 +44,17 @@ _STYLE: Any = {
 _WIDEST = 10.5  # inches
 
 
-def draw(figure: "Figure", size: float = 1.0) -> Sheet:
-    """The whole figure on one sheet, with its panels at `size` times their usual one."""
-    panels = figure.panels
+def draw(
+    panels: Sequence[Panel],
+    title: str = "",
+    caption: str = "",
+    columns: int | None = None,
+    size: float = 1.0,
+) -> Sheet:
+    """Panels on one sheet, at `size` times their usual one."""
     rulers = len(panels) <= 3
     aspect = max(scene_aspect(p, rulers) if isinstance(p, Scene) else p.aspect for p in panels)
-    rows, columns = grid_shape(len(panels), aspect, figure.columns)
+    rows, columns = grid_shape(len(panels), aspect, columns)
     spatial = all(isinstance(p, Scene) or p.to_scale for p in panels)
     height = (4.6 if rows == 1 else 3.0) if spatial else (3.4 if len(panels) == 1 else 2.1)
     if len(panels) == 1 and isinstance(panels[0], Chart) and not panels[0].x:
@@ -60,8 +67,8 @@ def draw(figure: "Figure", size: float = 1.0) -> Sheet:
         axis_room = 0.6 * any(isinstance(p, Chart) and bool(p.x) for p in panels)
         total = columns * (width + axis_room + 0.8 * (len(bars) > 1)) + 0.9 * (bars != {None})
         total = max(total + 0.3, 4.6 * size)
-        title = textwrap.fill(figure.title, int(total * 10))
-        caption = textwrap.fill(figure.caption, int(total * 15.5))
+        title = textwrap.fill(title, int(total * 10))
+        caption = textwrap.fill(caption, int(total * 15.5))
         longest = max(map(len, legend), default=0)
         across = max(1, min(len(legend), int(total / (0.45 + 0.07 * longest))))
         key_rows = -(-len(legend) // across)
@@ -109,6 +116,22 @@ def write(sheet: Sheet, target: Any, kind: str, dpi: float) -> None:
     with mpl.rc_context({**_STYLE, **options, "savefig.bbox": None}):
         where = str(target) if isinstance(target, Path) else target
         sheet.savefig(where, format=kind, dpi=dpi, metadata=undated)
+
+
+def png(sheet: Sheet, dpi: float) -> str:
+    """A PNG file of the sheet, in base 64."""
+    write(sheet, data := io.BytesIO(), "png", dpi)
+    return base64.b64encode(data.getvalue()).decode()
+
+
+def image_tag(frame: Panel, *, hidden: bool = False) -> str:
+    """One frame of a film, without its title, as an HTML image."""
+    sheet = draw([replace(frame, title="")])
+    return (
+        f'<img alt="{html.escape(frame.title)}" width="{96 * sheet.get_figwidth():.0f}" '
+        f'style="max-width:100%;height:auto;display:{"none" if hidden else "block"}" '
+        f'src="data:image/png;base64,{png(sheet, 130)}">'
+    )
 
 
 def grid_shape(count: int, aspect: float, columns: int | None) -> tuple[int, int]:

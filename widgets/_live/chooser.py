@@ -10,8 +10,8 @@ from ... import datasets
 from ..._core.files import PathLike
 from ...analysis import Analysis, Settings, analyze, prepare
 from ...tracks import Tracks
+from .._backends.markup import heading, remark, styled
 from .._backends.notebook import Paper
-from .._backends.page import heading, remark, styled
 from .._plots.tracks import tracks_view
 from .controls import SaveControl, Status, beside, button, input_files, labelled, notice, row
 from .form import SettingsForm, folder_entries

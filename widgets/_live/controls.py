@@ -12,7 +12,7 @@ import ipywidgets as ipw
 from ...analysis import Settings
 from ...errors import LagkitError, LagkitWarning
 from ...vessel import AXES
-from .._backends.page import styled
+from .._backends.markup import styled
 from .._colours import MUTED
 from .._plots.space import Space
 from .session import Cut

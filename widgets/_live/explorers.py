@@ -12,8 +12,8 @@ from ...analysis import Analysis
 from ...errors import LagkitError
 from ...regions import Point
 from ...units import figures
+from .._backends.markup import heading, remark, styled, swatch
 from .._backends.notebook import Paper
-from .._backends.page import heading, remark, styled, swatch
 from .._colours import ACCENT, INK, MUTED, PALE, Scale, compartment_colours
 from .._plots.charts import mixing_plot, spectrum_plot
 from .._plots.dye import DYE

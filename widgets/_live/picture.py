@@ -1,7 +1,5 @@
 """Views that are redrawn in place, and that say where they were clicked."""
 
-import base64
-import io
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,7 +10,7 @@ import numpy as np
 import traitlets
 
 from ..._core.frozen import Array
-from .._backends import page as _page
+from .._backends.markup import script
 from .._figure import Figure
 from .._geometry import as_shapes
 from ..layers import Chart, Layer, Panel, Scene, Surface
@@ -21,7 +19,7 @@ from ..layers import Chart, Layer, Panel, Scene, Surface
 class Picture(anywidget.AnyWidget):
     """A figure's print version. `clicked` gets the (x, y) of a click on its first chart."""
 
-    _esm = _page.script("_picture.js")
+    _esm = script("_picture.js")
     source = traitlets.Unicode().tag(sync=True)
     description = traitlets.Unicode().tag(sync=True)
     width = traitlets.Int().tag(sync=True)
@@ -36,13 +34,13 @@ class Picture(anywidget.AnyWidget):
 
     def draw(self, figure: Figure, *, size: float = 1.0) -> None:
         """Show `figure`, with its panels at `size` times their usual one."""
-        from .._backends.print import draw, write
+        from .._backends.print import draw, png
 
-        sheet, data = draw(figure, size), io.BytesIO()
-        write(sheet, data, "png", 150)
+        sheet = draw(figure.panels, figure.title, figure.caption, figure.columns, size)
+        source = "data:image/png;base64," + png(sheet, 150)
         self._axes = sheet.axes[0]
         with self.hold_sync():
-            self.source = "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
+            self.source = source
             self.width, self.description = round(96 * sheet.get_figwidth()), figure.title
 
     def point_at(self, x: float) -> None:
@@ -88,7 +86,7 @@ class LiveView(ipw.VBox):
         if not isinstance(self.panel, Scene) or self.panel.vessel != scene.vessel:
             self._fixed = tuple(shape.surface(scene.vessel, scene.units) for shape in self._shapes)
             if self.plot is not None:
-                _page.release(self.plot)
+                _k3d.release(self.plot)
             self.plot, self._key, self._drawn = (
                 _k3d.empty_plot(scene),
                 _k3d.key_object({}, None),

@@ -14,6 +14,7 @@ from ...analysis import Analysis
 from ...errors import LagkitError
 from ...mixing import Mixing, feed_amounts, mixing_time, stepping
 from ...regions import Point, Region, as_region, number_or_text
+from ...transfer import resolve
 from ...vessel import axis_index
 from .._plots.dye import concentration, last_step
 from .._plots.space import Space
@@ -81,11 +82,7 @@ class Dye:
     """
 
     def __init__(self, result: Analysis, where: Any) -> None:
-        if result.settings.network == "graph":
-            raise LagkitError(
-                "The graph of tracks has no clock, so dye cannot be followed on it. Analyse the "
-                "tracks with network='cells' (--network cells)."
-            )
+        resolve(result, "dye to follow")  # refuses the graph of tracks, which has no clock
         if isinstance(where, str) and ":" not in where:
             where = Point([number_or_text(part) for part in where.strip("() ").split(",")])
         self.result, operator = result, result.operator
@@ -98,14 +95,8 @@ class Dye:
     @cached_property
     def mixing(self) -> Mixing:
         """Its mixing curve and time, by the analysis's own criterion and on its clock."""
-        result, names = self.result, ("tolerance", "share", "max_steps")
-        for feed in result.mixing.values():
-            if feed.region == self.region:
-                return feed
-        criterion = {name: getattr(result.settings, name) for name in names}
-        found = mixing_time(result.operator, self.region, **criterion)
-        steps = math.inf if result.relaxation_time == math.inf else found.steps
-        return replace(found, steps=steps, step_time=result.step_time)
+        known = (feed for feed in self.result.mixing.values() if feed.region == self.region)
+        return next(known, None) or mixing_time(self.result, self.region)
 
     @property
     def stride(self) -> int:

@@ -9,8 +9,8 @@ from ..._core.files import PathLike
 from ...analysis import Analysis, Settings
 from ...errors import LagkitError
 from ...tracks import Tracks
+from .._backends.markup import styled
 from .._backends.notebook import Paper
-from .._backends.page import styled
 from .._figure import Figure
 from .._geometry import as_shapes
 from .._plots.charts import mixing_plot, residence_histograms

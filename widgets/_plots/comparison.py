@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...comparison._measures import Measure
-from ...comparison._protocols import Protocols
-from ...comparison._result import Comparison
+from ...comparison import Comparison, Measure, Protocols
 from ...errors import one_of
 from ...units import figures
 from .._colours import FEEDS, INK, MUTED, RULE, Scale, compartment_colours, nth, round_values, tint

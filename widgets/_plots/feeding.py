@@ -9,12 +9,7 @@ from ..._core.display import percent
 from ..._core.frozen import Array
 from ...compartments import BACKGROUND
 from ...errors import whole
-from ...feeding._circulation import Circulation
-from ...feeding._dead import DeadZones
-from ...feeding._lifelines import Lifelines
-from ...feeding._map import MixingMap
-from ...feeding._probes import ProbeTraces
-from ...feeding._visits import Survival
+from ...feeding import Circulation, DeadZones, Lifelines, MixingMap, ProbeTraces, Survival
 from ...units import figures
 from .._colours import ACCENT, FEEDS, INK, MUTED, PALETTE, RULE, Scale, compartment_colours, nth
 from .._figure import Figure
