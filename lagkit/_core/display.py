@@ -5,6 +5,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import Any
 
 from .findings import Wording, for_python, worded
@@ -77,13 +78,17 @@ class Summary:
 
 
 class Summarised:
-    """Gives a result its text and HTML forms from its `_summary`."""
+    """Gives a result its text and HTML forms from its `_summary`, and its figure."""
 
     def _summary(self) -> Summary:
         raise NotImplementedError
 
     def __repr__(self) -> str:
         return self._summary().worded(for_python).text()
+
+    def plot(self, *arguments: Any, **options: Any) -> Any:
+        """This result's usual `Figure`. The arguments go to the function of the widgets for it."""
+        return import_module("lagkit.widgets").plot(self, *arguments, **options)
 
     def _repr_html_(self) -> str:
         return self._summary().worded(for_python).html()

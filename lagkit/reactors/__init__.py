@@ -1,5 +1,6 @@
 """Reactor networks, reactions and open systems, built on the transfer operator."""
 
+from ._agreement import Agreement as Agreement
 from ._chemistry import Feed, Reaction
 from ._network import Network, ReactorNetwork, reactor_network
 from ._open import OpenSystem, open_system

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import Check
+from ...checks import Check, Relaxation
 from ...errors import LagkitError
-from ...transfer import Operator
+from ...units import Units
+from ...vessel import Vessel
 from .._colours import ACCENT, INK, MUTED, PALETTE, RULE, compartment_colours, nth
 from .._figure import Figure
-from ..layers import Band, Chart, Curve, Layer, Marks, Rule
+from ..layers import Band, Bars, Chart, Curve, Layer, Marks, Rule
+from .charts import chart
 from .dye import feed_colours
 from .fields import field_view
 from .sources import operator_of
@@ -21,14 +23,15 @@ def check_plot(result: Any, check: Check | str) -> Figure:
 
     Parameters
     ----------
-    result : an analysis, or the sets or the operator that were checked.
+    result : an analysis, or the sets or the operator that were checked. With None, the figure
+        is in the data's units and has no view of the vessel.
     check : a result of `lagkit.checks`, or the name of one of the analysis's checks.
     """
     if isinstance(check, str) and hasattr(result, "check"):
         check = result.check(check)
     if not isinstance(check, Check):
         raise LagkitError("Give a check of lagkit.checks, or an analysis and a check's name.")
-    operator = operator_of(result)
+    units = Units() if result is None else operator_of(result).units
     draw = {
         "implied time scales": _timescales,
         "drift": _drift,
@@ -36,7 +39,7 @@ def check_plot(result: Any, check: Check | str) -> Figure:
         "coverage": _coverage,
     }.get(check.name, _curves)
     if check.evidence:
-        figure = draw(check, operator, result)
+        figure = draw(check, units, result)
     else:
         figure = Figure((Chart((Marks([[0, 0]], ("Too little data",), size=0, colour=MUTED),)),))
     name = check.name[0].upper() + check.name[1:]
@@ -44,8 +47,25 @@ def check_plot(result: Any, check: Check | str) -> Figure:
     return replace(figure, title=title, caption=f"{check.detail} {check.remedy}".strip(), name=name)
 
 
-def _timescales(check: Check, operator: Operator, _: Any) -> Figure:
-    factor, unit = operator.units.time_scale()
+def relaxation_plot(found: Relaxation) -> Figure:
+    """The relaxation time from the tracks at each memory, beside the box model's."""
+    factor, unit = found.units.time_scale()
+    seen = np.isfinite(found.intervals).all(1)
+    memories, colour = found.memories[seen] * factor, PALETTE[0]
+    model = Rule(y=found.model_time * factor, colour=INK, label="box model")
+    return chart(
+        Band(memories, *found.intervals[seen].T * factor, colour=colour),
+        Curve(memories, found.times[seen] * factor, label="tracks", colour=colour, dots=True),
+        *[model] * bool(np.isfinite(found.model_time)),
+        x=f"memory [{unit}]",
+        y=f"relaxation time [{unit}]",
+        title="The relaxation time from the tracks",
+        caption="The band is the 95 % interval. The estimate holds once it stops changing.",
+    )
+
+
+def _timescales(check: Check, units: Units, _: Any) -> Figure:
+    factor, unit = units.time_scale()
     lags, scales = check.evidence["lags"] * factor, check.evidence["timescales"] * factor
     time, low, high = check.evidence["tracked"] * factor
     scales = np.where(np.isfinite(scales), scales, np.nan)
@@ -65,8 +85,8 @@ def _timescales(check: Check, operator: Operator, _: Any) -> Figure:
     return Figure((Chart(tuple(layers), x=f"lag [{unit}]", y=f"time scale [{unit}]", **axes),))
 
 
-def _curves(check: Check, operator: Operator, result: Any) -> Figure:
-    factor, unit = operator.units.time_scale()
+def _curves(check: Check, units: Units, result: Any) -> Figure:
+    factor, unit = units.time_scale()
     times, names = check.evidence["times"] * factor, [str(n) for n in check.evidence["names"]]
     colours = feed_colours(names)
     if check.name != "dye curves":
@@ -101,8 +121,8 @@ def _curves(check: Check, operator: Operator, result: Any) -> Figure:
     return Figure(tuple(panels))
 
 
-def _drift(check: Check, operator: Operator, _: Any) -> Figure:
-    factor, unit = operator.units.time_scale()
+def _drift(check: Check, units: Units, _: Any) -> Figure:
+    factor, unit = units.time_scale()
     times = check.evidence["times"] * factor
     travel, exchange = (100 * check.evidence[name] for name in ("travel", "exchange"))
     reach = max(30, 1.15 * np.abs(np.append(travel, exchange) - 100).max())
@@ -115,13 +135,17 @@ def _drift(check: Check, operator: Operator, _: Any) -> Figure:
     return Figure((Chart(layers, y_range=(max(0, 100 - reach), 100 + reach), **axes),))
 
 
-def _stability(check: Check, operator: Operator, _: Any) -> Figure:
+def _stability(check: Check, units: Units, result: Any) -> Figure:
     confidence = 100 * check.evidence["confidence"]
-    return field_view(operator, confidence, "confidence", "%", cut="half", limits=(0, 100))
+    if result is None:
+        boxes, edges = np.histogram(confidence, 20, (0, 100))
+        return chart(Bars(edges, boxes, colour=PALETTE[0]), x="confidence [%]", y="boxes")
+    return field_view(result, confidence, "confidence", "%", cut="half", limits=(0, 100))
 
 
-def _coverage(check: Check, operator: Operator, _: Any) -> Figure:
-    vessel, evidence = operator.vessel, check.evidence
+def _coverage(check: Check, units: Units, result: Any) -> Figure:
+    evidence = check.evidence
+    vessel = Vessel.around(evidence["centres"]) if result is None else operator_of(result).vessel
     axis = vessel.axis if vessel.extent[vessel.axis] > 0 else vessel.across[0]
     height = evidence["centres"][:, axis]
     # Side by side within their layer, so that the cells of one height do not hide each other.
@@ -137,7 +161,7 @@ def _coverage(check: Check, operator: Operator, _: Any) -> Figure:
             Chart(
                 (Marks(points, size=3, colour=PALETTE[0], opacity=0.5),),
                 title=title,
-                x=f"{'xyz'[axis]} [{operator.units.length_label}]",
+                x=f"{'xyz'[axis]} [{units.length_label}]",
                 y=y,
                 y_range=(-0.03 * top, top),
             )

@@ -1,12 +1,14 @@
-"""Runs side by side, and stirring protocols."""
+"""Runs, models and stirring protocols side by side."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ...comparison import Comparison, Measure, Protocols
+from ...checks import Intervals
+from ...comparison import Batch, Comparison, Measure, Protocols
 from ...errors import one_of
+from ...reactors import Agreement
 from ...units import figures
 from .._colours import FEEDS, INK, MUTED, RULE, Scale, compartment_colours, nth, round_values, tint
 from .._figure import Figure
@@ -99,11 +101,47 @@ def protocols_plot(protocols: Any) -> Figure:
     )
 
 
+def agreement_plot(found: Agreement) -> Figure:
+    """The times of a reactor network beside those of the boxes."""
+    factor, unit = found.units.time_scale()
+    times = dict(
+        zip(found.names, map(_bare, zip(found.boxes, found.network, strict=True)), strict=True)
+    )
+    panel = _rows(times, ("boxes", "reactor network"), factor, f"time [{unit}]")
+    return Figure((panel,), title="The reactor network beside the box model")
+
+
+def batch_plot(batch: Batch) -> Figure:
+    """The relaxation time of each run."""
+    table = batch.to_frame()
+    times = {
+        f"{run} [{row.unit or 'failed'}]": _bare([row["relaxation time"]])
+        for run, row in table.iterrows()
+    }
+    return Figure((_rows(times, ("",), 1, "relaxation time"),), title="Relaxation times")
+
+
+def intervals_plot(found: Intervals) -> Figure:
+    """The 95 % intervals of the times."""
+    factor, unit = found.units.time_scale()
+    stays: Any = [] if found.residence_time is None else found.residence_time
+    spans = {"relaxation": found.relaxation_time}
+    spans |= {f"residence in set {k + 1}": span for k, span in enumerate(stays)}
+    spans |= {f"mixing from {name}": span for name, span in found.mixing_time.items()}
+    times = {name: Measure(np.array(span[:1]), np.array([span])) for name, span in spans.items()}
+    panel = _rows(times, ("lower end",), factor, f"time [{unit}]")
+    return Figure((panel,), title="95 % intervals of the times")
+
+
+def _bare(values: Any) -> Measure:
+    return Measure(np.array(values), np.full((len(values), 2), np.nan))
+
+
 def _points(
     measures: Mapping[str, Measure], run: int, runs: int, factor: float, spread: float
 ) -> tuple[Any, Any]:
     """One run's (place, value) and bars, beside the other runs' at each place."""
-    places = np.arange(len(measures)) + spread * (run / (runs - 1) - 0.5)
+    places = np.arange(len(measures)) + spread * (run / (runs - 1) - 0.5 if runs > 1 else 0)
     values = np.array([m.values[run] for m in measures.values()]) * factor
     ends = np.reshape([m.intervals[run] for m in measures.values()], (-1, 2)) * factor
     dots = np.column_stack([places, values])[np.isfinite(values)]
