@@ -178,14 +178,19 @@ class Units:
 
     def show_time(self, value: float) -> str:
         """A duration: "8.07 s (33.9 rotations)"."""
+        time, turns = self.time_parts(value)
+        return f"{time} ({turns})" if turns else time
+
+    def time_parts(self, value: float) -> tuple[str, str]:
+        """A duration, and the same in rotations where that is known: "8.07 s", "33.9 rotations"."""
         if not math.isfinite(value):
-            return figures(value)
+            return figures(value), ""
         factor, unit = self.time_scale()
-        text = f"{figures(value * factor)} {unit}"
-        if self.rotation and self.seconds:
-            turns = figures(value / self.rotation)
-            text += f" ({turns} rotation{'s' * (turns != '1')})"
-        return text
+        turns = figures(value / self.rotation) if self.rotation and self.seconds else ""
+        return (
+            f"{figures(value * factor)} {unit}",
+            turns and f"{turns} rotation{'s' * (turns != '1')}",
+        )
 
     def show_span(self, low: float, high: float) -> str:
         """A range of durations: "7.2 to 8.6 s"."""

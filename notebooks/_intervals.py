@@ -6,9 +6,7 @@ import numpy as np
 
 from .._core.display import counted, percent
 from .._core.machine import progress
-from ..analysis import Analysis
-from ..analysis._choose import FEWEST_PAIRS_A_BOX
-from ..analysis._streaming import starts_in
+from ..analysis import FEWEST_PAIRS_A_BOX, Analysis, starts_in
 from ..counts import count_transitions
 from ..errors import LagkitError, whole
 from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum, singular_spectrum

@@ -58,7 +58,7 @@ class Study:
     @cached_property
     def feed_map(self) -> MixingMap | None:
         """What `lk.mixing_map` gives; None if feeds were tried and none of them mixed."""
-        if self.result.settings.network == "graph":  # it has no clock
+        if not self.result.has_clock:
             return None
         tried = [feed.mixed for feed in self.result.mixing.values()]
         return mixing_map(self.result) if any(tried) or not tried else None

@@ -65,8 +65,8 @@ class Finding(str):
     remedy : what would help. ``{max_steps}`` in it stands for that setting.
     suggest : the values that the remedy suggests, by setting.
     about : the results that it bears on: "relaxation_time", "mixing", "residence", "flows",
-        "outline" or "feed_advice"; or one feed's or compartment's, such as "mixing.top".
-        Empty if it concerns the data or the model as a whole.
+        "outline" or "feed_advice"; or one feed's or compartment's, such as "mixing.top";
+        or just the "settings". Empty if it concerns the data or the model as a whole.
     numbers : the figures behind the statement, by name, in the data's units.
     grade : "warning" if it threatens a result, else "note" or "reason".
     """
@@ -166,15 +166,26 @@ def recovered(text: str) -> str:
 
 def prefixed(prefix: str, text: str) -> Finding:
     """The same finding, with words such as a run's name in front."""
-    found = text if isinstance(text, Finding) else Caution.of(text)
+    found = text if isinstance(text, Finding) else Note.of(text)
     return found.of(found, statement=f"{prefix} {found.statement}".rstrip())
 
 
-def remedies(findings: Iterable[Finding], lead: str = "") -> Note:
-    """What would help against all of `findings`, each remedy once."""
-    findings = list(findings)
-    suggest = {name: value for found in findings for name, value in found.suggest.items()}
-    return Note("remedy", lead, " ".join(dict.fromkeys(f.remedy for f in findings)), suggest)
+def remarked(text: str, remark: str) -> Finding:
+    """The same finding, with a remark after its statement."""
+    found = text if isinstance(text, Finding) else Note.of(text)
+    return found.of(found, statement=f"{found.statement} {remark}")
+
+
+def key_of(text: str) -> str:
+    """The key of a finding; empty for plain text."""
+    return text.key if isinstance(text, Finding) else ""
+
+
+def remedies(texts: Iterable[str], lead: str) -> Note:
+    """One note with all of these remedies, each of them once."""
+    found = [Note.of(text) for text in dict.fromkeys(texts)]
+    suggest = {name: value for one in found for name, value in one.suggest.items()}
+    return Note("remedy", lead, " ".join(one.remedy or one.statement for one in found), suggest)
 
 
 def warnings_in(notes: Iterable[str]) -> list[Caution]:

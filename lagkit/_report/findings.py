@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from .. import widgets
-from ..analysis import Analysis
-from ..notebooks import _tables
+from ..analysis import Analysis, tables
 
 _NAMES_SHOWN = 5
 
@@ -41,9 +40,11 @@ def findings_html(result: Analysis, geometry: Any = None, more: tuple[str, ...] 
         headlines=headlines(result),
         picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
         colours=widgets.compartment_colours(result.sets),
-        compartments=_tables.compartment_rows(result),
+        compartments=tables.without(
+            tables.compartments(result).texts, "boxes", "invariance", "coherence"
+        ),
         whole_boxes=rough and result.units.show_volume(result.model.volumes.sum(), vessel.dim),
-        feeds=_tables.feed_rows(result),
+        feeds=tables.mixing(result).texts,
         failed=[check for check in result.checks if not check.passed],
     )
 
@@ -52,8 +53,8 @@ def headlines(result: Analysis) -> list[Headline]:
     """The mixing time, the slowest exchange and the compartments."""
 
     def timed(label: str, time: float, span: str = "", over: bool = False) -> Headline:
-        value, _, turns = result.units.show_time(time).partition(" (")
-        details = (turns.removesuffix(")"), span and f"95 % interval {span}")
+        value, turns = result.units.time_parts(time)
+        details = (turns, span and f"95 % interval {span}")
         return Headline(label, "over " * over + value, tuple(filter(None, details)))
 
     lines = []
@@ -62,7 +63,8 @@ def headlines(result: Analysis) -> list[Headline]:
         name, feed = max(result.mixing.items(), key=lambda it: (not it[1].mixed, it[1].steps))
         label = "Mixing time" + ", slowest feed" * (len(result.mixing) > 1)
         if feed.mixed:
-            lines.append(timed(label, feed.time, _tables.mixing_span(result, name)))
+            both = result.intervals and result.intervals.mixing_time.get(name)
+            lines.append(timed(label, feed.time, result.units.show_span(*both) if both else ""))
         elif feed.steps == math.inf:
             lines.append(Headline("Mixing time", "never", ("the vessel does not mix as a whole",)))
         else:

@@ -52,7 +52,7 @@ def _write(folder: Path, study: Study, notebooks: list[str]) -> None:
     sections = [
         section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
         for name in notebooks
-        if result.settings.network != "graph" or name not in _NEED_A_CLOCK
+        if result.has_clock or name not in _NEED_A_CLOCK
     ]
     page = render(
         PAGE,

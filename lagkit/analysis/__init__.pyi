@@ -1,6 +1,16 @@
+from ._advection import field_in as field_in
+from ._advection import noting_unused as noting_unused
+from ._choosing.rules import FEWEST_PAIRS_A_BOX as FEWEST_PAIRS_A_BOX
 from ._pipeline import analyze as analyze
-from ._pipeline import prepare as prepare
+from ._read import open_source as open_source
+from ._read import prepare as prepare
 from ._result import Analysis as Analysis
 from ._settings import SETTINGS as SETTINGS
 from ._settings import Setting as Setting
 from ._settings import Settings as Settings
+from ._solve import compartments_of as compartments_of
+from ._streaming import starts_in as starts_in
+from ._streaming import stream_summary as stream_summary
+from ._summary import tables as tables
+from ._summary.json import as_json as as_json
+from ._summary.json import plain as plain

@@ -3,14 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from .._core.findings import NotedCaution, Reason
 from ..errors import LagkitError
-from ..fields import Field
-from ..fields._advection.advect import Advected, traced
-from ..fields._reading.assemble import Choices
-from ..fields._reading.read import field_from, holds_field
-from ..io import TrackStream
-from ..io._reading.rows import WARNING
-from ..io._tables.columns import checked_columns
+from ..fields import Advected, Choices, Field, field_from, holds_field, traced
+from ..io import TrackStream, checked_columns
 from ..tracks import Tracks
 from ._settings import AUTO, Settings
 
@@ -68,7 +64,7 @@ def suited_to_field(settings: Settings, tracks: Tracks, reasons: dict[str, str])
     if not isinstance(tracks.source, Advected):
         return settings
     if settings.diffusion == AUTO and settings.diffusivity:
-        reasons["diffusion"] = "None is added: the tracers diffuse already."
+        reasons["diffusion"] = Reason("diffusing", "None is added: the tracers diffuse already.")
         settings = settings.replace(diffusion=0)
     return settings.replace(periodic=settings.periodic or tracks.source.periodic or None)
 
@@ -76,10 +72,9 @@ def suited_to_field(settings: Settings, tracks: Tracks, reasons: dict[str, str])
 def noting_unused(tracks: Tracks, settings: Settings) -> Tracks:
     """Tracks that came from no field, with a warning if settings for one were given."""
     unused = [name for name in (*_READING, *_TRACING) if getattr(settings, name) is not None]
-    note = (
-        f"{WARNING}The data is tracks, so the settings for fields are unused: {', '.join(unused)}."
-    )
-    advected = tracks.source is not None and tracks.source.format.endswith(" field")
+    text = f"The data is tracks, so the settings for fields are unused: {', '.join(unused)}."
+    note = NotedCaution("unused_settings", text, about=["settings"])
+    advected = isinstance(tracks.source, Advected)
     if not unused or advected or note in tracks.notes:
         return tracks
     return replace(tracks, notes=(*tracks.notes, note))

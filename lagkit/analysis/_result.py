@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._core.display import Summary, to_frame
+from .._core.findings import Caution
 from .._core.frozen import Result
 from ..checks import Check, Intervals, Relaxation
 from ..compartments import Compartments, find_sets
@@ -18,8 +19,9 @@ from ..tracks import Tracks
 from ..transfer import Operator
 from ..units import Units
 from ._settings import Settings
+from ._summary import json, tables, verdict, words
 
-_ABOUT_SETS = ("Chapman-Kolmogorov", "residence curves", "stability")
+_ABOUT_SETS = {"flows", "residence", "outline"}
 _OF_SETS = ("transition_matrix", "flow_rates", "balanced_flow_rates", "residence_time")
 
 
@@ -84,39 +86,64 @@ class Analysis(Result):
         )
         return self.lag * (ratio if 0 < ratio < math.inf else 1)
 
-    def check(self, name: str) -> Check:
-        """One of `checks`, by its name."""
-        if not self.checks:
-            raise LagkitError("This analysis has no checks. Run it with checks=True.")
-        by_name = {check.name: check for check in self.checks}
-        return by_name[one_of(name, "check", by_name)]
+    @property
+    def has_clock(self) -> bool:
+        """Whether a step stands for a time. On the graph of tracks it does not."""
+        return self.settings.has_clock
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """What limits the meaning of the results."""
+    def corrected(self) -> bool:
+        """Whether the relaxation and mixing times are corrected by the tracks."""
+        return self.settings.pace == "tracks" and bool(self.tracked and self.tracked.memory > 0)
+
+    @property
+    def corrected_mixing_times(self) -> dict[str, float]:
+        """Each feed's mixing time with the time correction, whether or not `mixing` has it.
+
+        Empty where the tracks gave no correction, as with a given lag and no checks.
+        """
+        if not (self.tracked and self.tracked.memory > 0):
+            return {}
+        if self.tracked.time == math.inf:
+            return dict.fromkeys(self.mixing, math.inf)
+        step = replace(self, relaxation_time=self.tracked.time).step_time
+        return {name: feed.steps * step for name, feed in self.mixing.items()}
+
+    def check(self, name: str) -> Check:
+        """One of `checks`, by its name or its key."""
+        if not self.checks:
+            raise LagkitError("This analysis has no checks. Run it with checks=True.")
+        by_key = {check.key: check for check in self.checks if check.key}
+        by_name = {check.name: check for check in self.checks}
+        return by_key.get(str(name)) or by_name[one_of(name, "check", by_name)]
+
+    @property
+    def warnings(self) -> tuple[Caution, ...]:
+        """What limits the meaning of the results: sentences, each of which is also a record."""
         unmixed = [
-            f"The feed {name!r} is {mixing.outcome}. The tank may never mix; to look further, "
-            "raise max_steps= (--max-steps)."
+            Caution(
+                "unmixed_feed",
+                f"The feed {name!r} is {mixing.outcome}.",
+                "The tank may never mix; to look further, raise {max_steps}.",
+                about=[f"mixing.{name}"],
+                numbers={"steps": len(mixing.curve) - 1, "share": mixing.curve[-1]},
+            )
             for name, mixing in self.mixing.items()
             if math.isnan(mixing.steps)
         ]
         spectrum = self.singular or self.spectrum
         found = (*self.data_warnings, *spectrum.warnings, *self.sets.warnings, *unmixed)
-        return tuple(dict.fromkeys(found))
+        return tuple(dict.fromkeys(map(Caution.of, found)))
 
     @property
     def findings(self) -> tuple[str, ...]:
         """The main results, as a few plain sentences."""
-        from ._words import findings
-
-        return findings(self)
+        return words.findings(self)
 
     @property
     def verdict(self) -> tuple[str, ...]:
         """What can be trusted, what cannot, and what would help, as a few plain sentences."""
-        from ._verdict import verdict
-
-        return verdict(self)
+        return verdict.verdict(self)
 
     def with_sets(
         self, *, sets: int | None = None, threshold: float | None = None, k: int | None = None
@@ -135,7 +162,7 @@ class Analysis(Result):
             self,
             settings=settings,
             reasons={name: why for name, why in self.reasons.items() if name != "sets"},
-            checks=tuple(check for check in self.checks if check.name not in _ABOUT_SETS),
+            checks=tuple(check for check in self.checks if not _ABOUT_SETS & {*check.about}),
             intervals=self.intervals and replace(self.intervals, **stale),
             sets=found,
             model=markov_model(self, found),
@@ -144,17 +171,16 @@ class Analysis(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``lagkit analyze --json`` prints. What is undefined is None."""
-        from ._json import as_json
-
-        return as_json(self)
+        return json.plain(json.as_json(self))
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row a compartment."""
-        from ._words import compartment_table
-
-        return to_frame(compartment_table(self))
+        table, (factor, unit) = tables.compartments(self), self.units.time_scale()
+        columns = {name: table.numbers[name][:-1] for name in self.sets._columns()}
+        columns[f"residence [{unit}]"] = self.residence.mean_time * factor
+        if tables.INTERVAL in table.texts:
+            columns[tables.INTERVAL] = table.texts[tables.INTERVAL]
+        return to_frame(columns)
 
     def _summary(self) -> Summary:
-        from ._words import summary
-
-        return summary(self)
+        return words.summary(self)

@@ -293,6 +293,11 @@ class Settings:
             values[name] = value
         return Settings(**values)
 
+    @property
+    def has_clock(self) -> bool:
+        """Whether a step of the model stands for a time. On the graph of tracks it does not."""
+        return self.network != "graph"
+
     def to_dict(self) -> dict[str, Any]:
         """The settings that have a value, as plain numbers, text, lists and dictionaries."""
         return {name: _plain(value) for name, value in vars(self).items() if value is not None}

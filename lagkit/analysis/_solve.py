@@ -1,116 +1,121 @@
-"""The operator and its spectra, with the given diffusion or with the one that suits the data."""
+"""Stage 4, solve: compartments, flows and times from a model, whatever its source."""
 
-from functools import cached_property
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from .._core.display import percent
-from ..counts import Diffusion, count_transitions, resolve_diffusion
-from ..errors import ConvergenceError, LagkitError
-from ..grid import BoxGrid, Partition
-from ..spectrum import (
-    SingularSpectrum,
-    SlowModes,
-    Spectrum,
-    eigenspectrum,
-    singular_spectrum,
-    slow_modes,
+from .._core.display import counted
+from .._core.findings import Caution, Reason
+from ..checks import TIMES, tracked_relaxation
+from ..compartments import Compartments, find_sets
+from ..errors import ConvergenceError
+from ..markov import markov_model
+from ..mixing import mixing_times
+from ..residence import residence_times
+from ..spectrum import SingularSpectrum, Spectrum
+from ._choosing.cells import choose_cell_sets
+from ._choosing.gap import choose_sets
+from ._choosing.rules import choose_feeds
+from ._model import Model
+from ._result import Analysis
+
+_NO_MODES = Caution(
+    "no_modes",
+    "The solver for the slowest modes did not converge, so the model has no relaxation time.",
+    "Use larger boxes, more diffusion or a longer lag.",
+    about=TIMES,
 )
-from ..tracks import PairSource
-from ..transfer._estimate import derive, require_pairs
-from ..transfer._operator import NOTABLE
-from ..units import Quantity
-from ._choose import FEWEST_PAIRS_A_BOX
-from ._settings import AUTO, Settings
-
-VALUES = 12
-_HARMLESS = 0.08  # the change of the relaxation time up to which diffusion only smooths
 
 
-class Solution:
-    """One operator, whose spectra are solved for when they are first asked for."""
-
-    def __init__(self, tracks: PairSource, grid: Partition, settings: Settings, radius: Quantity):
-        assert settings.lag is not None and settings.starts is not None
-        ball = Diffusion(radius, points_per_axis=settings.diffusion_points)
-        diffusion = resolve_diffusion(ball, tracks.units)
-        counts = count_transitions(
-            tracks, grid, lag=settings.lag, diffusion=diffusion, starts=settings.starts
-        )
-        require_pairs(counts, tracks, settings.starts)
-        self.operator = derive(counts, "closed" if settings.keep == "connected" else "paper")
-        self.sets, self.coherent = settings.sets or 0, settings.method == "coherent"
-        typical = np.median(counts.starts[counts.starts > 0])
-        self.thin = typical < FEWEST_PAIRS_A_BOX and grid.n_cells > 100
-        found = self.operator.diagnostics
-        unconnected = found.pairs_dropped - counts.strays - int(counts.left.sum())
-        self.split = unconnected > NOTABLE * found.pairs
-
-    @cached_property
-    def spectrum(self) -> Spectrum:
-        operator = self.operator
-        if self.sets > len(operator):
-            raise LagkitError(
-                f"There are more sets ({self.sets:,}) than connected boxes ({len(operator):,}). "
-                "Ask for fewer sets, or use smaller boxes. " + " ".join(operator.warnings)
-            )
-        return eigenspectrum(operator, n=max(VALUES, self.sets + 1))
-
-    @cached_property
-    def singular(self) -> SingularSpectrum | None:
-        """None unless coherent pairs are asked for."""
-        count = len(self.spectrum.values)
-        return singular_spectrum(self.operator, n=count) if self.coherent else None
-
-    @cached_property
-    def modes(self) -> SlowModes | None:
-        """None if the solver does not converge."""
-        try:
-            return slow_modes(self.operator)
-        except ConvergenceError:
-            return None
-
-    @property
-    def fault(self) -> str | None:
-        """What more diffusion might mend."""
-        if self.thin and self.operator.diffusion is None:
-            return "there are too few pairs in each box"
-        if self.split:
-            return "some boxes are not connected both ways with the rest"
-        if (self.modes and self.modes.warnings) or (self.singular or self.spectrum).trapped:
-            return "a few thinly visited boxes trap their tracers"
-        return None
+def solve(model: Model) -> Analysis:
+    """The analysis, as yet without checks and error bars."""
+    result = _with_compartments(model)
+    if not result.has_clock:
+        return result
+    if (modes := model.spectra.modes) is None:
+        result = _warned(result, _NO_MODES)
+    else:
+        time = modes.relaxation_time
+        result = replace(result, relaxation_time=time, model_relaxation_time=time)
+        result = _with_tracked_relaxation(_warned(result, *modes.warnings), model)
+    # A periodic model has no relaxation time either, and yet a feed may mix in it.
+    only_periodic = result.relaxation_time == result.model_relaxation_time == math.inf
+    timed = replace(result, relaxation_time=math.nan) if only_periodic else result
+    return replace(result, mixing=mixing_times(timed))
 
 
-def solve(tracks: PairSource, grid: BoxGrid, settings: Settings) -> tuple[Solution, str | None]:
-    """The solution, and the reason for its diffusion if that was left open.
+def _with_compartments(model: Model) -> Analysis:
+    """The sets and the feeds, chosen if they are open, and what follows from the sets."""
+    spectra, settings, reasons = model.spectra, model.settings, dict(model.reasons)
+    operator, leading = spectra.operator, spectra.singular or spectra.spectrum
+    k, feeds = settings.sets, settings.feeds
+    if k is None and "sets" not in reasons:
+        sparse = settings.method == "network"
+        k, reasons["sets"] = choose_cell_sets(spectra.spectrum) if sparse else choose_sets(leading)
+    if feeds is None:
+        feeds = choose_feeds(operator)
+        reasons["feeds"] = Reason("feeds_on_axis", "Three spots along the vessel.")
+    sets = compartments_of(leading, k or 0, settings.threshold)
+    return Analysis(
+        settings=settings.replace(
+            lag=operator.lag, diffusion=operator.diffusion, sets=k or None, feeds=feeds
+        ),
+        reasons=reasons,
+        data=model.data,
+        operator=operator,
+        spectrum=spectra.spectrum,
+        singular=spectra.singular,
+        sets=sets,
+        model=markov_model(operator, sets, liquid_volume=settings.liquid_volume),
+        residence=residence_times(operator, sets),
+        mixing={},
+        relaxation_time=math.nan,
+        relaxation_source=model.name,
+        model_relaxation_time=math.nan,
+        data_warnings=(*model.warnings, *operator.warnings),
+        notes=(*model.notes, *operator.notes),
+        tracks=model.tracks,
+    )
 
-    Diffusion smooths the counting noise out of the compartments' outlines, but it also carries
-    tracers across sharp barriers. So it is used where it is harmless, and else only as needed.
-    """
-    if settings.diffusion != AUTO:
-        assert not isinstance(settings.diffusion, Diffusion | None)
-        return Solution(tracks, grid, settings, settings.diffusion), None
-    width = grid.widest
+
+def _with_tracked_relaxation(result: Analysis, model: Model) -> Analysis:
+    """The relaxation time that the tracks show. If it is adopted, it sets the time correction."""
+    operator, correct = result.operator, result.settings.pace == "tracks"
+    wanted = model.tracks is not None and (correct or result.settings.checks)
+    if not wanted or operator.diagnostics.disconnected or len(operator) < 2:
+        return result
     try:
-        plain = Solution(tracks, grid, settings, 0.0)
-    except LagkitError:  # where diffusion cannot help, it raises the same
-        return Solution(tracks, grid, settings, width), "One box wide, to connect the boxes."
-    if not plain.thin and (plain.split or plain.operator.diagnostics.disconnected):
-        return plain, "It would hide that parts of the data are not connected both ways."
-    smooth = Solution(tracks, grid, settings, width)
-    change = np.inf
-    if plain.modes and smooth.modes and 0 < plain.modes.relaxation_time < np.inf:
-        change = abs(smooth.modes.relaxation_time / plain.modes.relaxation_time - 1)
-    if change <= _HARMLESS and not smooth.fault:
-        return smooth, (
-            "One box wide: that smooths the counting noise, and changes the relaxation time by "
-            f"only {percent(change)}."
+        found = tracked_relaxation(model.paths, operator)
+    except ConvergenceError as error:
+        text = f"The model could not be checked against the tracks. {error}"
+        return _warned(result, Caution("not_checked", text))
+    result = replace(result, tracked=found)
+    if correct and found.memory > 0:
+        memory = counted(round(found.memory / result.lag), "lag")
+        source = f"the tracks themselves, with a memory of {memory}"
+        result = replace(result, relaxation_time=found.time, relaxation_source=source)
+    if found.time == math.inf and found.memory > 0:
+        text = (
+            "This tank never mixes, as far as the record shows: the tracers keep their slowest "
+            f"pattern for at least {operator.units.show_time(found.interval[0])}. The box "
+            "model mixes only through the blur of its boxes and diffusion."
         )
-    if not (fault := plain.fault):
-        return plain, "The boxes are well filled without it, and it would distort the times."
-    if not smooth.fault:
-        return smooth, f"One box wide, because without it {fault}."
-    if not (wide := Solution(tracks, grid, settings, 2 * width)).fault:
-        return wide, f"Two boxes wide, because with less {smooth.fault}."
-    return plain, f"It would not mend that {fault}."
+        numbers = {"least_time": found.interval[0]}
+        result = _warned(result, Caution("never_mixes", text, about=TIMES, numbers=numbers))
+    return result
+
+
+def compartments_of(
+    spectrum: Spectrum | SingularSpectrum, k: int, threshold: float
+) -> Compartments:
+    """`k` sets from a spectrum; for 0, the background alone."""
+    if k:
+        return find_sets(spectrum, k, threshold)
+    nothing = np.zeros(len(spectrum.operator), np.int64)
+    kind = "coherent" if isinstance(spectrum, SingularSpectrum) else "invariant"
+    return replace(Compartments.from_labels(spectrum.operator, nothing), kind=kind)
+
+
+def _warned(result: Analysis, *warnings: str) -> Analysis:
+    return replace(result, data_warnings=(*result.data_warnings, *warnings))

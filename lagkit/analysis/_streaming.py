@@ -8,19 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Summary, counted, percent
+from .._core.findings import Note, Reason
 from .._core.frozen import Array
 from ..counts import require_frames, stride_of
 from ..errors import LagkitError, positive
-from ..io import describe
-from ..io._reading.assemble import Origin
-from ..io._reading.plausible import checked, without_stuck
-from ..io._streaming.open import opened
-from ..io._streaming.stream import TrackStream
-from ..io._streaming.thinning import thinned
+from ..io import Origin, TrackStream, checked, describe, opened, thinned, without_stuck
 from ..tracks import Clock, Pairs, PairSource, Tracks
 from ..units import Units, figures
 from ..vessel import AXES, Vessel
-from . import _choose
+from ._choosing import rules
 from ._settings import DECLARED, READING, Settings
 
 KEPT = 4_000_000  # positions that are held at the most, so that the checks too fit in 2 GB
@@ -86,7 +82,7 @@ def held(tracks: Tracks | TrackStream, settings: Settings) -> Tracks:
         return tracks
     stream, clock, units = tracks, tracks.clock, tracks.units
     require_frames(stream)
-    period = _choose.periods(settings, units, stream._head.dim)[1]
+    period = rules.periods(settings, units, stream._head.dim)[1]
     starts, reasons = settings.starts or "adjacent", {}
     if settings.lag is not None:
         lag = positive(units.convert(settings.lag, "time", "lag"), "lag")
@@ -95,7 +91,7 @@ def held(tracks: Tracks | TrackStream, settings: Settings) -> Tracks:
         if settings.starts is None:
             pairs = stream.frame_size * int(clock.duration / lag)
             starts, reasons["starts"] = _dividing(
-                clock, lag, *_choose.choose_starts(stream, lag, pairs)
+                clock, lag, *rules.choose_starts(stream, lag, pairs)
             )
     step = clock.lag_for(lag)
     if (frames := clock.frames_in(lag)) and (stride := stride_of(starts, clock.step)):
@@ -107,11 +103,12 @@ def held(tracks: Tracks | TrackStream, settings: Settings) -> Tracks:
     some = checked(some, None, stated_length=None) if some.n_frames > 1 else some
     notes = [*some.notes, _what_was_read(stream, data, starts, step, lag)]
     if share < 1:
-        notes.append(
+        text = (
             f"Even those frames are too much to hold. Moves are counted from all the tracks, frame "
             f"by frame; the checks, the error bars and the pictures of tracks use "
             f"{counted(len(some), 'whole track')} picked at random, {percent(share)} of them."
         )
+        notes.append(Note("some_tracks_held", text, numbers={"tracks": len(some), "share": share}))
     assert some.source is not None
     source = Streamed(
         some.source.path,
@@ -184,7 +181,7 @@ class _Record:
         return self._stream._divided(most)
 
 
-def summary(stream: TrackStream, data: dict[str, Any]) -> Summary:
+def stream_summary(stream: TrackStream, data: dict[str, Any]) -> Summary:
     """What `lagkit inspect` shows of a record that was read frame by frame."""
     about, unit = stream._summary().facts, stream.units.length or "(unit not known)"
     facts = {
@@ -221,7 +218,7 @@ def _probed_lag(stream: TrackStream, period: Array) -> tuple[float, str]:
     """The rule of `choose_lag`, tried on single intervals from the middle of the record."""
     clock = stream.clock
     later = stream.window(stream.times[(stream.n_frames - 1) // 2])
-    shortest = _choose.shortest_lag(clock)
+    shortest = rules.shortest_lag(clock)
 
     def pairs(frames: int) -> list[Pairs]:
         return list(later.pairs(frames * shortest, interval=0, period=period))
@@ -233,10 +230,10 @@ def _probed_lag(stream: TrackStream, period: Array) -> tuple[float, str]:
     frames, there = int(clock.duration / 5 / shortest), seen(1)
     while frames > 1 and seen(frames) < 0.45 * there:
         frames = int(0.7 * frames)
-    return _choose.lag_within(
+    return rules.lag_within(
         stream,
         max(frames, 1) * shortest,
-        lambda lag: _choose.travel_of(pairs(round(lag / shortest)), period),
+        lambda lag: rules.travel_of(pairs(round(lag / shortest)), period),
     )
 
 
@@ -247,7 +244,8 @@ def _dividing(clock: Clock, lag: float, starts: str | int, why: str) -> tuple[st
     frames, least = clock.frames_in(lag) or 1, 1 if isinstance(starts, str) else starts
     apart = next((n for n in range(least, frames) if frames % n == 0), None)
     if apart is None:
-        return "adjacent", "Overlapping intervals would need many more frames to be read."
+        why = "Overlapping intervals would need many more frames to be read."
+        return "adjacent", Reason("fewer_frames", why)
     return "every" if apart == 1 else apart, why
 
 
@@ -258,10 +256,13 @@ def _what_was_read(
         stream._shelf.sizes[time] for time in stream._stored.tolist()
     )
     more = starts != "adjacent" and math.isclose(step, stream.clock.lag_for(lag))
-    return (
+    return Note(
+        "streamed",
         f"The record was streamed: of its {counted(stream.n_frames, 'frame')}, the "
         f"{data['frames_read']:,} that give a position every {stream.units.show_time(step)} were "
         f"kept{', and others read for counting' * more}. The bounds and the number of tracks"
-        f"{'' if stated else ' and observations'} are theirs. To read it whole, give stream=False "
-        "(--no-stream)."
+        f"{'' if stated else ' and observations'} are theirs.",
+        "To read it whole, give {stream}.",
+        {"stream": False},
+        numbers={"frames": stream.n_frames, "frames_read": data["frames_read"]},
     )

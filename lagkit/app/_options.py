@@ -48,6 +48,6 @@ def settings_from(options: dict[str, Any]) -> Settings:
 
 def echo_json(values: Any) -> None:
     """Print one JSON object, with null for what is undefined."""
-    from ..analysis._json import plain
+    from ..analysis import plain
 
     click.echo(json.dumps(plain(values), indent=1, allow_nan=False))

@@ -32,9 +32,7 @@ def cli() -> None:
 def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **options: Any) -> None:
     """Show what a file holds."""
     from .._cluster import connected
-    from ..analysis._advection import field_in, noting_unused
-    from ..analysis._pipeline import open_source
-    from ..analysis._streaming import summary
+    from ..analysis import field_in, noting_unused, open_source, stream_summary
     from ..io import TrackStream, describe
     from ..io._streaming.thinning import surveyed
 
@@ -46,7 +44,7 @@ def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **optio
         found = open_source(list(path), settings)
         if isinstance(found, TrackStream):
             data = surveyed(found)
-            echo_json(data) if as_json else click.echo(summary(found, data).text())
+            echo_json(data) if as_json else click.echo(stream_summary(found, data).text())
             return
     tracks = noting_unused(found, settings)
     echo_json(describe(tracks)) if as_json else click.echo(tracks)
@@ -91,7 +89,7 @@ def analyze(
 @reading_options
 def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
     """Turn any input into lagkit's own track file. That opens fast, and keeps units and notes."""
-    from ..analysis._pipeline import prepare
+    from ..analysis import prepare
     from ..store import save
 
     if options["stream"]:

@@ -1,10 +1,17 @@
-"""Checking a model against the tracks that it came from, and putting error bars on it."""
+"""Checking a model against the tracks that it came from, and putting error bars on it.
 
+Each function takes the tracks and then an operator or an analysis; or an analysis alone. An
+analysis brings its own compartments, feeds and time correction.
+"""
+
+from ._check import KNOWN as KNOWN
+from ._check import TIMES as TIMES
 from ._check import Check
 from ._coverage import coverage
 from ._curves import chapman_kolmogorov, dye_curves, residence_curves
 from ._drift import drift
 from ._error_bars import Intervals, error_bars
+from ._paths import Paths as Paths
 from ._relaxation import Relaxation, tracked_relaxation
 from ._stability import stability
 from ._timescales import implied_timescales

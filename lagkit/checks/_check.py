@@ -2,9 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from .._core.display import Summary
 from .._core.frozen import Array, Result
+
+TIMES = ("relaxation_time", "mixing", "feed_advice")
+# The checks of tracks, by key: the name that people see, and the results that each bears on.
+KNOWN = {
+    "implied_timescales": ("implied time scales", TIMES),
+    "chapman_kolmogorov": ("Chapman-Kolmogorov", ("flows",)),
+    "dye_curves": ("dye curves", ("mixing", "feed_advice")),
+    "residence_curves": ("residence curves", ("residence",)),
+    "stability": ("stability", ("outline",)),
+    "drift": ("drift", ()),
+    "coverage": ("coverage", ()),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,6 +30,8 @@ class Check(Result):
     detail : what was found, in words.
     remedy : what would help, if it did not pass.
     evidence : the arrays behind it, by name, in the data's units; each check's function lists them.
+    key : the name for programs, which is that of the check's function.
+    about : the results that it bears on, such as "mixing"; empty for all of them.
     """
 
     name: str
@@ -24,6 +39,26 @@ class Check(Result):
     detail: str
     remedy: str = ""
     evidence: Mapping[str, Array] = field(default_factory=dict)
+    key: str = ""
+    about: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, key: str, passed: Any, detail: str, remedy: str, evidence: Mapping[str, Array] = {}
+    ) -> "Check":
+        """The outcome of one of the checks of tracks."""
+        name, about = KNOWN[key]
+        return cls(name, passed, detail, remedy, dict(evidence), key, about)
+
+    def supports(self, result: str) -> bool | None:
+        """Whether it confirms a result, such as "mixing.top"; None if it did not judge that."""
+        kind, _, name = result.partition(".")
+        if self.about and kind not in self.about:
+            return None
+        if not (name and "names" in self.evidence):
+            return self.passed
+        good = self.evidence["stable" if "stable" in self.evidence else "agrees"]
+        return dict(zip(self.evidence["names"].tolist(), good.tolist(), strict=True)).get(name)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "passed", bool(self.passed))

@@ -6,15 +6,14 @@ from scipy.spatial import ConvexHull, QhullError
 from .._core.display import percent
 from .._core.frozen import Array
 from ..grid import BoxGrid
-from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator
 from ._check import Check
-from ._paths import Paths
+from ._paths import Given, paired
 
 EMPTY, UNEVEN, LOSSY = 0.02, 0.1, 0.01  # the shares of the vessel from which each is a fault
 
 
-def coverage(tracks: Tracks | Paths, operator: Operator) -> Check:
+def coverage(tracks: Given, operator: Analysed | Operator | None = None) -> Check:
     """Look, on coarse cells, for holes in the data and for places that it sees badly.
 
     Passes if under 2 % of the space within the data's convex hull is empty, under 10 % holds more
@@ -25,7 +24,8 @@ def coverage(tracks: Tracks | Paths, operator: Operator) -> Check:
     of the median, and `loss`, the share of tracks lost in one lag; `cell_size` (d,); and `shares`
     (3,) of the vessel that are empty, uneven and lossy.
     """
-    paths = Paths.of(tracks, operator)
+    paths = paired(tracks, operator)[0]
+    operator = paths.operator
     positions = paths.tracks.positions
     grid = coarse_grid(operator, min(4000, len(positions) / paths.phases / 150))
     cell = grid.locate(positions)
@@ -79,7 +79,7 @@ def coverage(tracks: Tracks | Paths, operator: Operator) -> Check:
         "shares": shares,
     }
     fine = "Tracers fill the vessel evenly, and tracks are lost no more often in one place."
-    return Check("coverage", not faults, " ".join(faults) or fine, " ".join(remedies), evidence)
+    return Check.of("coverage", not faults, " ".join(faults) or fine, " ".join(remedies), evidence)
 
 
 def coarse_grid(operator: Operator, cells: float) -> BoxGrid:

@@ -10,12 +10,11 @@ import numpy as np
 from .._core.display import percent
 from .._core.frozen import Array
 from ..compartments import Compartments
-from ..errors import positive
+from ..errors import LagkitError
 from ..mixing import feed_amounts
-from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, resolve
 from ._check import Check
-from ._paths import Paths
+from ._paths import Given, Paths, paired
 from ._spread import half_width, scatter
 
 TOLERANCE = 0.05  # of the tracers
@@ -28,7 +27,7 @@ _LESS_BLUR = "Use less diffusion or a longer lag: diffusion drains quiet regions
 
 
 def chapman_kolmogorov(
-    tracks: Tracks | Paths, operator: Operator, sets: Compartments | None = None
+    tracks: Given, operator: Analysed | Operator | None = None, sets: Compartments | None = None
 ) -> Check:
     """The share of each set's tracers that is in it k lags later: by Pᵏ, and counted.
 
@@ -38,44 +37,49 @@ def chapman_kolmogorov(
 
     Evidence: `names` and `agrees` (K,); `times` (m,); `model`, `tracked` and its `error` (K, m).
     """
-    paths = Paths.of(tracks, operator)
-    regions = _regions(paths, sets)
-    return _compared("Chapman-Kolmogorov", paths, regions, regions, what="are in it again")
+    paths, source = paired(tracks, operator)
+    regions = _regions(paths, source.sets if sets is None else sets)
+    return _compared("chapman_kolmogorov", paths, regions, regions, what="are in it again")
 
 
 def residence_curves(
-    tracks: Tracks | Paths, operator: Operator, sets: Compartments | None = None
+    tracks: Given, operator: Analysed | Operator | None = None, sets: Compartments | None = None
 ) -> Check:
     """The share of each set's tracers that has not left it: by the model, and counted.
 
     See `chapman_kolmogorov` for the criterion and the evidence.
     """
-    paths = Paths.of(tracks, operator)
-    regions = _regions(paths, sets)
-    return _compared("residence curves", paths, regions, regions, what="have stayed", absorb=True)
+    paths, source = paired(tracks, operator)
+    regions = _regions(paths, source.sets if sets is None else sets)
+    return _compared("residence_curves", paths, regions, regions, what="have stayed", absorb=True)
 
 
 def dye_curves(
-    tracks: Tracks | Paths,
-    operator: Operator,
-    feeds: Mapping[str, Any],
+    tracks: Given,
+    operator: Analysed | Operator | None = None,
+    feeds: Mapping[str, Any] | None = None,
     *,
     step_time: float | None = None,
 ) -> Check:
     """The share of each feed's dye in its own third of the vessel: by the model, and counted.
 
     The thirds are of equal volume, cut along the slowest mode. `step_time` is the time that a step
-    of the model stands for, by default the lag. Only the later half of each curve is judged,
-    since that is what sets the mixing time. See `chapman_kolmogorov` for the rest.
+    of the model stands for, by default the lag or an analysis's own. Only the later half of each
+    curve is judged, since that sets the mixing time. See `chapman_kolmogorov` for the rest.
     """
-    paths = Paths.of(tracks, operator)
+    paths, source = paired(tracks, operator)
+    if not isinstance(feeds := source.feeds if feeds is None else feeds, Mapping) or not feeds:
+        raise LagkitError("Give the feeds by name, such as {'top': lk.Point((90, 200, 64))}.")
     thirds = _slices(paths, 3)
-    amounts = {name: feed_amounts(operator, feed, f"feed {name!r}") for name, feed in feeds.items()}
+    amounts = {
+        name: feed_amounts(paths.operator, source.region(feed, "feed", feed=True), f"feed {name!r}")
+        for name, feed in feeds.items()
+    }
     sources = {name: amount > 0 for name, amount in amounts.items()}
     targets = {name: thirds == np.bincount(thirds, a).argmax() for name, a in amounts.items()}
-    pace = 1.0 if step_time is None else operator.lag / positive(step_time, "time of a step")
+    pace = paths.operator.lag / source.given(step_time=step_time).step_time
     what = "are in its third of the vessel"
-    return _compared("dye curves", paths, sources, targets, what=what, pace=pace, late_half=True)
+    return _compared("dye_curves", paths, sources, targets, what=what, pace=pace, late_half=True)
 
 
 def _slices(paths: Paths, count: int) -> Array:
@@ -88,15 +92,14 @@ def _slices(paths: Paths, count: int) -> Array:
 
 
 def _regions(paths: Paths, sets: Compartments | None) -> dict[str, Array]:
-    if sets is not None and len(sets):
-        sets._require_on(paths.operator)
+    if sets is not None and len(resolve(paths.operator, "checks").compartments(sets)):
         return {name: sets.mask(name) for name in sets.names}
     halves = _slices(paths, 2)
     return {"one half": halves == 0, "other half": halves == 1}
 
 
 def _compared(
-    name: str,
+    key: str,
     paths: Paths,
     sources: Mapping[str, Array],
     targets: Mapping[str, Array],
@@ -112,16 +115,16 @@ def _compared(
     # Only starts that the record can follow to the end, so that every step sees the same ones.
     early = (paths.row >= 0) & (paths.frame <= paths.frame.max() - horizon * paths.phases)
     begun, counted = np.zeros((len(operator), len(names))), np.empty((2, len(names), horizon + 1))
-    for k, key in enumerate(names):
-        samples = np.flatnonzero(early & sources[key][paths.row])
+    for k, name in enumerate(names):
+        samples = np.flatnonzero(early & sources[name][paths.row])
         if len(samples) > _MOST_STARTS:
             samples = np.sort(np.random.default_rng(0).choice(samples, _MOST_STARTS, replace=False))
         begun[:, k] = np.bincount(paths.row[samples], minlength=len(operator)) / max(
             len(samples), 1
         )
-        counted[:, k] = _counted(paths, samples, targets[key], horizon, absorb)
+        counted[:, k] = _counted(paths, samples, targets[name], horizon, absorb)
     tracked, error = counted
-    inside = np.column_stack([targets[key] for key in names])
+    inside = np.column_stack([targets[name] for name in names])
     steps = pace * np.arange(horizon + 1)
     shares = _predicted(
         operator, begun, inside, min(math.ceil(steps[-1]), 10 * _MOST_STEPS), absorb
@@ -142,7 +145,7 @@ def _compared(
     evidence["agrees"] = np.isfinite(excess).any(1) & (excess.max(1) <= TOLERANCE)
     if not np.isfinite(excess).any():
         detail = "Too few tracks last two lags or more to test the model's predictions."
-        return Check(name, False, detail, "Record for longer, or seed more tracers.", evidence)
+        return Check.of(key, False, detail, "Record for longer, or seed more tracers.", evidence)
     k, step = divmod(int(np.argmax(excess)), horizon + 1)
     passed = excess.max() <= TOLERANCE
     reach = times[np.isfinite(tracked).any(0)][-1]
@@ -153,7 +156,7 @@ def _compared(
         f"{what}, and the model says {percent(model[k, step])}."
     )
     blurred = operator.diffusion is not None and model[k, step] < tracked[k, step]
-    return Check(name, passed, detail, _LESS_BLUR if blurred else _LONGER_LAG, evidence)
+    return Check.of(key, passed, detail, _LESS_BLUR if blurred else _LONGER_LAG, evidence)
 
 
 def _predicted(operator: Operator, begun: Array, inside: Array, steps: int, absorb: bool) -> Array:

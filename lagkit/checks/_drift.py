@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._core.display import percent
+from .._core.findings import Note
 from .._core.frozen import Array
 from ..errors import LagkitError
-from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator
 from ._check import Check
 from ._coverage import coarse_grid
-from ._paths import Paths
+from ._paths import Given, Paths, paired
 from ._spread import half_width, scatter
 
 TOLERANCE = 0.2
@@ -17,7 +17,7 @@ PATTERN_TOLERANCE = 0.35
 _GROUPS, _BLOCKS = 12, 10
 
 
-def drift(tracks: Tracks | Paths, operator: Operator) -> Check:
+def drift(tracks: Given, operator: Analysed | Operator | None = None) -> Check:
     """Compare the halves of the record: how far tracers move, where to, and the slow exchange.
 
     Passes if the distance and the exchange change by no more than 20 %, beyond the counting error,
@@ -26,7 +26,8 @@ def drift(tracks: Tracks | Paths, operator: Operator) -> Check:
     Evidence: `times` (b,) of blocks of the record, and their `travel` and `exchange` (b,) as
     multiples of the mean; `changes` (3,) between the halves, of those two and of the pattern.
     """
-    paths = Paths.of(tracks, operator)
+    paths = paired(tracks, operator)[0]
+    operator = paths.operator
     if paths.tracks.time_is_age:
         raise LagkitError(
             "Time in this data is each particle's own age, so it has no early and late half. "
@@ -36,7 +37,7 @@ def drift(tracks: Tracks | Paths, operator: Operator) -> Check:
     frame, ends = paths.frame[starts], paths.after[starts]
     if paths.steps < 2 or frame.min() == frame.max():
         detail = "The record holds one interval only, so it has no halves to compare."
-        return Check("drift", False, detail, "Record for longer.")
+        return Check.of("drift", False, detail, "Record for longer.")
     move = (positions[ends] - positions[starts]).astype(float)
     if (period := getattr(operator.grid, "period", np.zeros(1))).any():
         move -= period * np.rint(move / np.where(period > 0, period, 1))
@@ -82,8 +83,12 @@ def drift(tracks: Tracks | Paths, operator: Operator) -> Check:
         f"exchange is {percent(abs(changes[1]))} {'faster' if changes[1] > 0 else 'slower'}, and "
         f"the pattern of the flow differs by {percent(pattern)}."
     )
-    remedy = "The flow may still have been starting up: leave out the start with start= (--from)."
-    return Check("drift", passed, detail, remedy, evidence)
+    remedy = Note(
+        "cut_start",
+        "",
+        "The flow may still have been starting up: leave out the start with {start}.",
+    )
+    return Check.of("drift", passed, detail, remedy, evidence)
 
 
 def _log_change(values: Array, late: Array, groups: Array) -> tuple[float, float]:

@@ -18,11 +18,10 @@ from ..markov import MarkovModel, markov_model
 from ..mixing import Mixing, mixed_shares
 from ..residence import residence_times
 from ..spectrum import Spectrum
-from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator
 from ..units import Units, figures
-from ._paths import Paths
-from ._relaxation import Relaxation, tracked_relaxation
+from ._paths import Given, Paths, paired
+from ._relaxation import Relaxation, relaxation_of
 from ._spread import Scatter, half_width, scatter
 
 _PARTS = 6  # groups of tracks, and likewise blocks of time
@@ -59,8 +58,8 @@ class Intervals(Result):
 
 
 def error_bars(
-    tracks: Tracks | Paths,
-    operator: Operator,
+    tracks: Given,
+    operator: Analysed | Operator | None = None,
     *,
     spectrum: Spectrum | None = None,
     model: MarkovModel | None = None,
@@ -71,21 +70,23 @@ def error_bars(
 
     The operator is estimated again with each of six groups of whole tracks counted three times, and
     likewise each of up to six blocks of time. Unlike leaving parts out, that empties no box.
-    With a Dask `client`, its workers share these replicates.
+    With a Dask `client`, its workers share these replicates. Of an analysis, the results are by
+    default all its own.
     """
-    paths = Paths.of(tracks, operator)
+    paths, source = paired(tracks, operator)
+    if (result := source.analysis) and spectrum is None and model is None and mixing is None:
+        spectrum, model, mixing = result.spectrum, result.model, result.mixing
     with using(client):
-        relaxation = tracked_relaxation(paths, operator)
-        return intervals_of(paths, relaxation, spectrum, model, mixing or {}, False)
+        return _intervals(paths, *relaxation_of(paths, source), spectrum, model, mixing or {})
 
 
-def intervals_of(
+def _intervals(
     paths: Paths,
     relaxation: Relaxation,
+    corrected: bool,
     spectrum: Spectrum | None,
     model: MarkovModel | None,
     mixing: Mapping[str, Mixing],
-    corrected: bool,
 ) -> Intervals:
     """See `error_bars`. `corrected` says that the mixing times run on the tracks' clock."""
     operator = paths.operator

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._numerics.eigen import largest_modulus
 from ..errors import LagkitError
 from ..spectrum import SlowModes, slow_modes
 from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, Source, is_analysis, resolve
 
 _MOST_SAMPLES = 5_000_000
 _PRIOR = 30  # visits' worth of the overall loss rate that steady each box's own
@@ -133,3 +134,20 @@ class Paths:
         step -= step.min()
         length = int(step.max()) + 1
         return np.asarray(step * np.int64(min(most, max(length // 2, min(length, 3)))) // length)
+
+
+Given = Tracks | Paths | Analysed
+
+
+def paired(tracks: Given, operator: Analysed | Operator | None) -> tuple[Paths, Source]:
+    """The paths and the model for a check: from tracks and a model, or from an analysis alone."""
+    given: Any = tracks
+    if operator is None and is_analysis(given):
+        operator, given = given, given.tracks
+        if given is None:
+            raise LagkitError(
+                "This analysis has no tracks to be checked against, as when it was loaded from a "
+                "file. Give the tracks, then the analysis."
+            )
+    source = resolve(operator, "checks")
+    return Paths.of(given, source.operator), source

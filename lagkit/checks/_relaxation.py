@@ -21,10 +21,9 @@ import numpy as np
 from .._core.display import Summary, percent
 from .._core.frozen import Array, Result
 from ..spectrum import noise_floor
-from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator, Source
 from ..units import Units
-from ._paths import Paths
+from ._paths import Given, Paths, paired
 from ._spread import Scatter, exceeds, half_width, scatter
 
 _GROUPS, _BLOCKS = 24, 12
@@ -105,9 +104,18 @@ class _Rate(NamedTuple):
         return abs(self.value - deeper.value) <= max(noise, _AGREE * abs(deeper.value))
 
 
-def tracked_relaxation(tracks: Tracks | Paths, operator: Operator) -> Relaxation:
+def relaxation_of(paths: Paths, source: Source) -> tuple[Relaxation, bool]:
+    """The tracked relaxation, which an analysis may know, and whether it corrects the times."""
+    result = source.analysis
+    if result is not None and result.tracked is not None:
+        return result.tracked, result.corrected
+    return tracked_relaxation(paths, paths.operator), False
+
+
+def tracked_relaxation(tracks: Given, operator: Analysed | Operator | None = None) -> Relaxation:
     """How fast the operator's slowest pattern really fades along the tracks, with its interval."""
-    paths, lag = Paths.of(tracks, operator), operator.lag
+    paths = paired(tracks, operator)[0]
+    operator, lag = paths.operator, paths.operator.lag
     model = paths.modes.relaxation_time
     rates = list(_rates(paths)) if 0 < model < math.inf else []
     if not rates:

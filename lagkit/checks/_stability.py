@@ -15,15 +15,14 @@ from ..counts import Diffusion, count_transitions
 from ..errors import LagkitError
 from ..grid import BoxGrid
 from ..spectrum import eigenspectrum, singular_spectrum
-from ..tracks import Tracks
-from ..transfer._estimate import derive
+from ..transfer import Analysed, derive
 from ._check import Check
-from ._paths import Paths
+from ._paths import Given, Paths, paired
 
 LEAST_OVERLAP = 0.6
 
 
-def stability(tracks: Tracks | Paths, sets: Compartments) -> Check:
+def stability(tracks: Given, sets: Analysed | Compartments | None = None) -> Check:
     """Find the sets again with larger and smaller boxes, other diffusion, and other cuts.
 
     Passes if each set overlaps its counterparts by at least 60 % on average (shared volume over
@@ -32,10 +31,14 @@ def stability(tracks: Tracks | Paths, sets: Compartments) -> Check:
     Evidence: `confidence` (n,), the share of the variants in which each box keeps its compartment;
     `variants` (v,), `names` (K,), `overlap` (v, K) and `stable` (K,).
     """
-    operator = sets.operator
+    paths, source = paired(tracks, sets.operator if isinstance(sets, Compartments) else sets)
+    operator = paths.operator
+    if not isinstance(sets, Compartments):
+        sets = source.compartments()
+    assert isinstance(sets, Compartments)
     if sets.likelihood is None or not len(sets) or not isinstance(operator.grid, BoxGrid):
         raise LagkitError("Only sets that SEBA found on boxes can be found again. Give such sets.")
-    variants = dict(_variants(Paths.of(tracks, operator), sets, operator.grid))
+    variants = dict(_variants(paths, sets, operator.grid))
     kept, overlap = zip(*(_matched(sets, labels) for labels in variants.values()), strict=True)
     overlaps = np.array(overlap)
     means = overlaps.mean(0)
@@ -60,7 +63,7 @@ def stability(tracks: Tracks | Paths, sets: Compartments) -> Check:
             f"counterpart by only {percent(overlaps[:, k].min())}."
         )
     remedy = "Try another number of sets that a gap follows, or seed more tracers."
-    return Check("stability", not shaky.any(), detail, remedy, evidence)
+    return Check.of("stability", not shaky.any(), detail, remedy, evidence)
 
 
 def _variants(paths: Paths, sets: Compartments, grid: BoxGrid) -> Iterator[tuple[str, Array]]:

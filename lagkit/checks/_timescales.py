@@ -8,24 +8,27 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.display import percent
+from .._core.findings import Note
 from .._core.frozen import Array
 from .._core.machine import serial_blas
 from ..errors import ConvergenceError, positive
 from ..spectrum import noise_floor, slow_modes, timescales
 from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Analysed, Operator
 from ..units import Quantity
 from ._check import Check
-from ._paths import Paths
-from ._relaxation import Relaxation, tracked_relaxation
+from ._paths import Given, Paths, paired
+from ._relaxation import Relaxation, relaxation_of
 
-NAME = "implied time scales"
 TOLERANCE = 0.1
 _SHOWN = 3
 
 
 def implied_timescales(
-    tracks: Tracks | Paths, operator: Operator, *, lags: Sequence[Quantity] | None = None
+    tracks: Given,
+    operator: Analysed | Operator | None = None,
+    *,
+    lags: Sequence[Quantity] | None = None,
 ) -> Check:
     """The slowest time scales against lag. Passes if the model is within 10 % of the tracks.
 
@@ -35,23 +38,11 @@ def implied_timescales(
     Evidence: `lags` (m,), `pairs` (m,), `timescales` (m, 3), NaN at a lag that has no pairs; and
     the estimate of `tracked_relaxation` as `tracked` (time, low, high).
     """
-    paths = Paths.of(tracks, operator)
-    source = tracks if lags is not None and isinstance(tracks, Tracks) else paths.tracks
-    relaxation = tracked_relaxation(paths, operator)
-    return judged(paths, relaxation, corrected=False, source=source, lags=lags)
-
-
-def judged(
-    paths: Paths,
-    relaxation: Relaxation,
-    *,
-    corrected: bool,
-    source: Tracks | None = None,
-    lags: Sequence[Quantity] | None = None,
-) -> Check:
-    """The check, from parts that exist already. `corrected` says that the times are the tracks'."""
+    paths, model = paired(tracks, operator)
     operator, show = paths.operator, paths.operator.units.show_time
-    source = source or paths.tracks
+    whole = getattr(tracks, "tracks", tracks)  # other lags need frames that the paths may lack
+    source = whole if lags is not None and isinstance(whole, Tracks) else paths.tracks
+    relaxation, corrected = relaxation_of(paths, model)
     if lags is None:
         last = min(paths.steps, max(4, np.nan_to_num(relaxation.model_time / operator.lag)))
         times = operator.lag * np.unique(np.rint(np.geomspace(1, max(last, 1), 8)))
@@ -75,7 +66,7 @@ def judged(
     passed, detail, remedy = _verdict(paths, relaxation, corrected)
     if missing := [show(lag) for lag, n in zip(times, pairs, strict=True) if not n and lags]:
         detail += f" No pairs exist at {', '.join(missing)}: unavailable."
-    return Check(NAME, passed, detail, remedy, evidence)
+    return Check.of("implied_timescales", passed, detail, remedy, evidence)
 
 
 def _verdict(paths: Paths, found: Relaxation, corrected: bool) -> tuple[bool, str, str]:
@@ -106,7 +97,8 @@ def _verdict(paths: Paths, found: Relaxation, corrected: bool) -> tuple[bool, st
             return False, f"{both} That figure still changes with the memory allowed for.", longer
     if corrected:
         return True, f"{both} The relaxation and mixing times are corrected for that.", ""
-    return fits, both, "Use a longer lag, or correct the times with pace='tracks' (--pace tracks)."
+    remedy = "Use a longer lag, or correct the times with {pace}."
+    return fits, both, Note("correct_times", "", remedy, {"pace": "tracks"})
 
 
 def _at_lag(tracks: Tracks, operator: Operator, basis: Array, lag: float) -> tuple[int, Any]:

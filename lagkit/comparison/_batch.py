@@ -20,8 +20,7 @@ from .._core.files import PathLike, atomic, write_text
 from .._core.frozen import Result
 from .._core.workers import spread, using
 from .._version import __version__
-from ..analysis import Settings, analyze
-from ..analysis._json import plain
+from ..analysis import Settings, analyze, plain
 from ..errors import LagkitError, LagkitWarning
 from ..export._sheets import write_csv
 from ..store import save

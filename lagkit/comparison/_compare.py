@@ -2,11 +2,12 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .._core.display import percent
+from .._core.findings import Caution, Note, prefixed
 from ..analysis import Analysis, Settings, analyze
 from ..errors import LagkitError, one_of
 from ..io._native.container import HEADER, open_file
@@ -43,18 +44,22 @@ def compare(
     one_of(align, "alignment", ALIGNMENTS)
     settings = (settings or Settings()).replace(**given)
     sources = _by_name(runs, names)
-    results, notes = {}, []
+    results = {}
+    notes: list[str] = []
     for name, source in sources.items():
         try:
             results[name], fresh = _analysed(source, settings)
         except LagkitError as error:
             raise LagkitError(f"In the run {name!r}: {error}") from error
         if not fresh and settings.to_dict() != Settings().to_dict():
-            notes.append(f"{name!r} was analysed before, and keeps its own settings.")
+            notes.append(
+                Note("own_settings", f"{name!r} was analysed before, and keeps its own settings.")
+            )
 
     first, reference = next(iter(results.items()))
     own = tuple(Match(name, name, 1.0) for name in reference.sets.names)
-    laid, overlaps, warnings = {}, {}, []
+    laid, overlaps = {}, {}
+    warnings: list[str] = []
     for name, result in results.items():
         frame, matches = Frame.between(reference.operator, result.operator, align, name), own
         if name != first:
@@ -62,7 +67,7 @@ def compare(
             matches = matched(reference.sets, result.sets, overlaps[name])
             warnings += _misfits(name, result, first, reference, frame, common)
         laid[name] = _measures.Run(result, frame, matches)
-    warnings += [f"{name}: {text}" for name, result in results.items() for text in result.warnings]
+    warnings += [prefixed(f"{n}:", text) for n, run in results.items() for text in run.warnings]
     every = list(laid.values())
     times = [_measures.mixing(name, run, reference, notes) for name, run in laid.items()]
     return Comparison(
@@ -140,34 +145,32 @@ def _is_saved(path: Path) -> bool:
 
 def _misfits(
     name: str, result: Analysis, first: str, reference: Analysis, frame: Frame, common: float
-) -> list[str]:
-    remedy = (
-        "If their origins, axes or sizes differ, use align='vessel' (--align vessel); and check "
-        "their units."
-    )
+) -> Iterator[Caution]:
+    remedy = "If their origins, axes or sizes differ, use {align}; and check their units."
+    both, align = f"{name!r} and {first!r}", {"align": "vessel"}
     if not common:
-        raise LagkitError(f"{name!r} and {first!r} have no liquid in common. {remedy}")
-    found = []
+        raise LagkitError(Caution("apart", f"{both} have no liquid in common.", remedy, align))
     if common < 0.75:
-        found.append(
-            f"{name!r} and {first!r} have only {percent(common)} of their liquid in common, and "
-            f"the overlaps are for that part. {remedy}"
-        )
+        text = f"{both} have only {percent(common)} of their liquid in common, and the overlaps are"
+        yield Caution("apart", f"{text} for that part.", remedy, align, numbers={"share": common})
     if (result.step_time == result.lag) != (reference.step_time == reference.lag):
         plain, corrected = (name, first) if result.step_time == result.lag else (first, name)
-        found.append(
+        yield Caution(
+            "one_corrected",
             f"The relaxation and mixing times of {corrected!r} are corrected by its tracks, and "
-            f"those of {plain!r} are not, so they differ by the model's own bias too. Give a lag "
-            "to both runs, or to neither."
+            f"those of {plain!r} are not, so they differ by the model's own bias too.",
+            "Give a lag to both runs, or to neither.",
+            about=["relaxation_time", "mixing"],
         )
-    lag = result.lag * frame.time
+    lag, show = result.lag * frame.time, reference.units.show_time
     if abs(lag / reference.lag - 1) > 0.1:
-        show = reference.units.show_time
-        found.append(
-            f"The lag is {show(lag)} in {name!r}, but {show(reference.lag)} in {first!r}. Flow "
-            "rates, residence times and eigenvalues depend on it: to compare those, give one lag= "
-            "(--lag) to both."
+        yield Caution(
+            "other_lag",
+            f"The lag is {show(lag)} in {name!r}, but {show(reference.lag)} in {first!r}.",
+            "Flow rates, residence times and eigenvalues depend on it: to compare those, give one "
+            "{lag} to both.",
+            about=["flows", "residence"],
         )
     if result.sets.kind != reference.sets.kind:
-        found.append(f"The sets of {name!r} and {first!r} were found by different methods.")
-    return found
+        text = f"The sets of {both} were found by different methods."
+        yield Caution("other_method", text, about=["outline"])

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.findings import Note
 from .._core.frozen import Array
 from ..analysis import Analysis
-from ..checks._error_bars import intervals_of
-from ..checks._paths import Paths
+from ..checks import error_bars
 from ..compartments import BACKGROUND
 from ..mixing import Mixing, mixing_times
 from ._frames import Frame, Match
@@ -145,7 +145,8 @@ def mixing(name: str, run: Run, reference: Analysis, notes: list[str]) -> dict[s
         if own is not None and (named or result is reference):
             apart = np.linalg.norm(run.frame.to_reference(own.centre) - first.centre)
             if apart > _NEAR * reference.operator.vessel.extent.max():
-                notes.append(f"The feed {feed!r} lies elsewhere in {name!r}, as it was given.")
+                text = f"The feed {feed!r} lies elsewhere in {name!r}, as it was given."
+                notes.append(Note("feed_elsewhere", text, about=[f"mixing.{feed}"]))
             if (own.tolerance, own.share) == (first.tolerance, first.share):
                 feeds[feed] = own
                 continue
@@ -153,7 +154,8 @@ def mixing(name: str, run: Run, reference: Analysis, notes: list[str]) -> dict[s
         if amounts.any():
             wanted[feed] = amounts
         else:
-            notes.append(f"The feed {feed!r} lies outside the liquid of {name!r}.")
+            text = f"The feed {feed!r} lies outside the liquid of {name!r}."
+            notes.append(Note("feed_outside", text, about=[f"mixing.{feed}"]))
     if wanted:
         again, again_bars = _mixed_again(result, wanted, reference)
         for feed, new in again.items():
@@ -198,16 +200,7 @@ def _mixed_again(
 ) -> tuple[dict[str, Mixing], Mapping[str, tuple[float, float]]]:
     """Other feeds in a finished analysis: on its clock, with error bars if it has its tracks."""
     first = next(iter(reference.mixing.values()))
-    limit = result.settings.max_steps
-    found = mixing_times(
-        result.operator, feeds, tolerance=first.tolerance, share=first.share, max_steps=limit
-    )
-    never = result.relaxation_time == math.inf
-    found = {
-        name: replace(feed, step_time=result.step_time, steps=math.inf if never else feed.steps)
-        for name, feed in found.items()
-    }
-    if never or result.tracks is None or result.tracked is None or result.intervals is None:
+    found = mixing_times(result, feeds, tolerance=first.tolerance, share=first.share)
+    if result.relaxation_time == math.inf or result.tracks is None or result.intervals is None:
         return found, {}
-    paths, corrected = Paths.of(result.tracks, result.operator), result.step_time != result.lag
-    return found, intervals_of(paths, result.tracked, None, None, found, corrected).mixing_time
+    return found, error_bars(result, mixing=found).mixing_time

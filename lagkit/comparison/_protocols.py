@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.display import Summary, percent, to_frame
+from .._core.findings import Note
 from .._core.frozen import Array, Result
 from .._numerics.products import submatrix
 from ..analysis import Analysis
@@ -130,8 +131,12 @@ def _family(stages: Sequence[Operator], name: str, notes: list[str]) -> Operator
         )
     if lost > 1e-3:
         notes.append(
-            f"{name!r} uses the boxes that all its stages have. That leaves out {percent(lost)} of "
-            "the tracers, and dye that would follow them goes with the rest."
+            Note(
+                "shared_boxes",
+                f"{name!r} uses the boxes that all its stages have. That leaves out "
+                f"{percent(lost)} of the tracers, and dye that would follow them goes with "
+                "the rest.",
+            )
         )
     members = {stage: _on(stage, cells) for stage in distinct}
     mean = sum(stages.count(s) / len(stages) * member.matrix for s, member in members.items())

@@ -10,8 +10,7 @@ import numpy as np
 from .._core.display import Summary, counted, percent, to_frame
 from .._core.frozen import Array, Result
 from .._version import __version__
-from ..analysis import Analysis
-from ..analysis._json import plain
+from ..analysis import Analysis, plain
 from ..units import Units, figures
 from ._frames import Frame, Match
 from ._measures import Measure

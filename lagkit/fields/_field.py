@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.display import Summary, counted, percent
+from .._core.findings import notes_in, warnings_in
 from .._core.frozen import Array, Result, read_only
 from ..errors import LagkitError
-from ..io._reading.rows import WARNING
 from ..tracks import Source
 from ..units import Units, figures
 from ..vessel import AXES
@@ -189,15 +189,8 @@ class Field(Result):
         if self.scalars:
             facts["other arrays"] = ", ".join(self.scalars)
         where = f" from {self.source.path} ({self.source.format})" if self.source else ""
-        notes = [note for note in self.notes if not note.startswith(WARNING)]
-        return Summary(
-            f"Velocity field{where}", facts, warnings=warnings_in(self.notes), notes=notes
-        )
-
-
-def warnings_in(notes: Sequence[str]) -> list[str]:
-    """The notes that threaten the result."""
-    return [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+        warnings, notes = warnings_in(self.notes), notes_in(self.notes)
+        return Summary(f"Velocity field{where}", facts, warnings=warnings, notes=notes)
 
 
 def along(axis: int, index: Any) -> tuple[Any, ...]:

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from .._core.display import percent
+from .._core.findings import Note, NotedCaution, warnings_in
 from .._core.frozen import Array
 from ..errors import LagkitError, positive, warn
 from ..grid import BoxGrid
-from ..io._reading.rows import WARNING
 from ..tracks import Tracks
 from ..units import figures
 from ..vessel import AXES, axis_index
-from ._field import Field, warnings_in
+from ._field import Field
 from ._reading.assemble import Choices, Sample, Series, assemble
 
 _SAMPLES_A_CELL = 60
@@ -66,10 +66,8 @@ def mean_field(
     sums = np.column_stack([np.bincount(cell[inside], v, grid.n_cells) for v in velocity[inside].T])
     mean = sums / np.where(samples > 0, samples, np.nan)[:, None]
     if (typical := float(np.median(samples[samples > 0]))) < 5:
-        notes.append(
-            f"{WARNING}A typical cell has only {typical:g} moves, so the mean flow is noisy. Give "
-            "a larger spacing."
-        )
+        text = f"A typical cell has only {typical:g} moves, so the mean flow is noisy."
+        notes.append(NotedCaution("noisy_mean", text, "Give a larger spacing."))
     # A straight move can cut through a baffle, so only the points that were seen mark the liquid.
     seen = np.bincount(grid.locate(tracks.positions) + 1, minlength=grid.n_cells + 1)[1:] > 0
     liquid = seen.reshape(grid.shape)
@@ -78,8 +76,12 @@ def mean_field(
     kept = float(np.nansum(samples * (mean**2).sum(1)) / max((velocity[inside] ** 2).sum(), 1e-300))
     notes.insert(
         0,
-        f"The mean of {int(inside.sum()):,} moves, in cells of {units.show_length(grid.size)}. It "
-        f"holds {percent(kept)} of their kinetic energy; the rest is unsteady, or finer.",
+        Note(
+            "mean_field",
+            f"The mean of {int(inside.sum()):,} moves, in cells of "
+            f"{units.show_length(grid.size)}. It holds {percent(kept)} of their kinetic energy; "
+            "the rest is unsteady, or finer.",
+        ),
     )
     edges = [
         np.linspace(low, high, n + 1) for low, high, n in zip(lower, upper, grid.shape, strict=True)
@@ -103,16 +105,21 @@ def _moves(tracks: Tracks, period: Array) -> tuple[Array, Array, list[str]]:
         raise LagkitError(
             "No track is seen in two neighbouring frames, so there is no velocity. Link the tracks."
         )
-    notes = []
+    notes: list[str] = []
     turns = np.flatnonzero(whole[1:] & whole[:-1])
     turns = turns[:: 1 + len(turns) // 200_000]
     first, second = moves[turns].astype(float), moves[turns + 1].astype(float)
     scale = float(np.sqrt((first**2).sum() * (second**2).sum()))
     if scale and (alike := float((first * second).sum()) / scale) < _TURN:
         notes.append(
-            f"{WARNING}The frames are too far apart for velocities: one move and the next "
-            f"correlate by only {figures(alike, 2)}. The mean flow is smoother and slower than the "
-            "real one. Record more often, or export the solver's own mean field."
+            NotedCaution(
+                "frames_apart",
+                "The frames are too far apart for velocities: one move and the next correlate by "
+                f"only {figures(alike, 2)}. The mean flow is smoother and slower than the "
+                "real one.",
+                "Record more often, or export the solver's own mean field.",
+                numbers={"correlation": alike},
+            )
         )
     middles = tracks.positions[:-1][whole] + moves[whole] / 2
     return middles, moves[whole] / spent[whole, None], notes

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.findings import Note
 from .._core.frozen import Array
 from ..errors import LagkitError, positive
 from ..units import Units
@@ -46,8 +47,12 @@ def periodic_ranges(
             if varies and np.abs(first[..., a]).max() > 100 * close:
                 ranges[a] = (low, high)
                 notes.append(
-                    f"The axis {AXES[a]} is taken as periodic: the flow that leaves at one end "
-                    "enters at the other. If it is not, give boundary= (--boundary)."
+                    Note(
+                        "periodic_axis",
+                        f"The axis {AXES[a]} is taken as periodic: the flow that leaves at one end "
+                        "enters at the other.",
+                        "If it is not, give {boundary}.",
+                    )
                 )
     return ranges, notes
 
@@ -82,9 +87,10 @@ def find_sides(
     kinds = np.where(is_open, "open", "wall").astype(object)
     kinds[list(periodic)] = "periodic"
     where = [f"{AXES[a]} = {edges[a][-upper]:.4g}" for a, upper in np.argwhere(kinds == "open")]
-    note = (
-        f"The flow crosses the edge of the grid at {', '.join(where)}, so tracers can leave there. "
-        "If those are walls, give boundary='walls' (--boundary walls); if an axis wraps, give "
-        "periodic= (--periodic)."
+    note = Note(
+        "open_sides",
+        f"The flow crosses the edge of the grid at {', '.join(where)}, so tracers can leave there.",
+        "If those are walls, give {boundary}; if an axis wraps, give {periodic}.",
+        {"boundary": "walls"},
     )
     return tuple((low, high) for low, high in kinds), [note] * bool(where and boundary is None)

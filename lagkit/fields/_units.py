@@ -3,6 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
+from .._core.findings import Note
 from ..errors import LagkitError
 from ..io._parsing.column_names import unit_named
 from ..units import Kind, Units, si_factor
@@ -40,7 +41,7 @@ def field_units(
     raw: "Sample", time_unit: str | None, given: "Choices"
 ) -> tuple[Units, float, list[str]]:
     """The field's units, the factor that brings its velocities into them, and notes."""
-    notes = []
+    notes: list[str] = []
     pairs: tuple[tuple[Kind, str | None, str | None], ...] = (
         ("length", given.length_unit, raw.length_unit),
         ("time", given.time_unit, time_unit),
@@ -56,12 +57,20 @@ def field_units(
                 f"{'m, mm or px' if kind == 'length' else 's or ms'}."
             )
         if unit and own and _ratio(unit, own, kind) != 1:
-            notes.append(f"The unit of {kind} is {unit}, as given; the data says {own}.")
+            notes.append(
+                Note(
+                    "unit_overruled",
+                    f"The unit of {kind} is {unit}, as given; the data says {own}.",
+                )
+            )
     length, time = rate_units(raw.velocity_unit, 1)
     if raw.velocity_unit and not length:
         notes.append(
-            f"The velocity's unit {raw.velocity_unit!r} is not understood, so it is taken as the "
-            "grid's unit of length per unit of time."
+            Note(
+                "velocity_unit",
+                f"The velocity's unit {raw.velocity_unit!r} is not understood, so it is taken as "
+                "the grid's unit of length per unit of time.",
+            )
         )
     worded = "s" if isinstance(given.dt, str) and given.dt.strip()[-1:].isalpha() else None
     units = Units(
@@ -71,8 +80,12 @@ def field_units(
     )
     if length and not units.length:
         notes.append(
-            f"The velocity is in {raw.velocity_unit} and the coordinates state no unit, so they "
-            f"are taken to be in {length}. If not, give length_unit= (--length-unit)."
+            Note(
+                "length_from_velocity",
+                f"The velocity is in {raw.velocity_unit} and the coordinates state no unit, so "
+                f"they are taken to be in {length}.",
+                "If not, give {length_unit}.",
+            )
         )
     own_length = length if length and units.length else units.length
     factor = rate_factor(own_length, time or units.time, 1, units)
@@ -84,5 +97,10 @@ def field_units(
         )
     if factor != 1:
         per = f"{units.length or length}/{units.time}"
-        notes.append(f"Velocities were converted from {raw.velocity_unit} to {per}.")
+        notes.append(
+            Note(
+                "velocities_converted",
+                f"Velocities were converted from {raw.velocity_unit} to {per}.",
+            )
+        )
     return units, factor, notes

@@ -31,13 +31,20 @@ from ._native.container import Writer as Writer
 from ._native.container import open_file as open_file
 from ._native.container import require as require
 from ._native.container import write_file as write_file
+from ._reading.assemble import Origin as Origin
 from ._reading.describe import describe as describe
+from ._reading.plausible import checked as checked
+from ._reading.plausible import without_stuck as without_stuck
 from ._reading.probe import Probe
 from ._reading.read import read_tracks
 from ._reading.registry import formats, register_format
 from ._reading.rows import Frames, Options, Rows
 from ._streaming.open import open_tracks
+from ._streaming.open import opened as opened
 from ._streaming.stream import TrackStream
+from ._streaming.thinning import surveyed as surveyed
+from ._streaming.thinning import thinned as thinned
+from ._tables.columns import checked_columns as checked_columns
 
 __all__ = [
     "Frames",

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.findings import Note
 from ..errors import LagkitError
 from ._files.extras import extra
 from ._parsing.column_names import unit_named
@@ -92,6 +93,10 @@ def _rows(particles: Any, path: Path) -> Rows:
     else:
         rows.time_unit = "frame"
         rows.notes.append(
-            "The set's clock does not advance, so frames are counted. Give dt= (--dt)."
+            Note(
+                "counted_frames",
+                "The set's clock does not advance, so frames are counted.",
+                "Give {dt}.",
+            )
         )
     return rows

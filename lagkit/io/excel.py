@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from .._core.findings import Note
 from ..errors import LagkitError
 from ._files import limits as _limits
 from ._files.numbered import listed
@@ -51,7 +52,9 @@ def _one(path: Path, options: Options, need: str) -> Rows:
         text = _as_text(_rows(sheet))
     rows = text_rows(lambda: io.BytesIO(text), f"{path} (sheet {sheet.title})", options, need=need)
     if len(book.worksheets) > 1 and options.part is None:
-        rows.notes.insert(0, f"Read the sheet {sheet.title}, the only one with tracks.")
+        rows.notes.insert(
+            0, Note("one_sheet", f"Read the sheet {sheet.title}, the only one with tracks.")
+        )
     return rows
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.findings import Note
 from ._files.limits import must_fit
 from ._reading.assemble import joined
 from ._reading.probe import Probe
@@ -33,11 +34,16 @@ def read(files: list[Path], options: Options) -> Rows:
             table = file["particles"][()]
         rows = cloud_rows({name: table[name] for name in table.dtype.names}, options, path)
         rows.notes.append(
-            "flowtracks stores neither the frame rate nor a unit, though m is usual. Give dt= "
-            "(--dt) and length_unit= (--length-unit)."
+            Note(
+                "no_units",
+                "flowtracks stores neither the frame rate nor a unit, though m is usual.",
+                "Give {dt} and {length_unit}.",
+            )
         )
         if len(files) > 1:
             rows.ids = (np.full(len(rows), number), rows.ids)
-            rows.notes.append("Each file has its own tracks, so ids begin with its number.")
+            rows.notes.append(
+                Note("ids_by_file", "Each file has its own tracks, so ids begin with its number.")
+            )
         parts.append(rows)
     return joined(parts)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._core.display import counted
+from .._core.findings import Note
 from ..errors import LagkitError
 from ._files.encodings import decode
 from ._files.sections import Texts
@@ -40,7 +41,11 @@ def read(files: list[Path], options: Options) -> Rows:
             rows = _report(path, options)
         if len(files) > 1:
             rows.ids = (np.full(len(rows), number), *rows.ids)
-            rows.notes.append("Each file has its own particles, so ids begin with its number.")
+            rows.notes.append(
+                Note(
+                    "ids_by_file", "Each file has its own particles, so ids begin with its number."
+                )
+            )
         parts.append(rows)
     rows = joined(parts)
     if len(rows) and not rows.ids[-1].any():
@@ -82,8 +87,11 @@ def _report(path: Path, options: Options) -> Rows:
     rows.ids = (*ids, _runs(ids, rows.time))
     if again := len(np.unique(np.column_stack(rows.ids)[rows.ids[-1] > 0], axis=0)):
         rows.notes.append(
-            f"Time starts again {counted(again, 'time')} without a new id. Each start "
-            "begins a new track."
+            Note(
+                "time_restarts",
+                f"Time starts again {counted(again, 'time')} without a new id. Each start "
+                "begins a new track.",
+            )
         )
     return rows
 

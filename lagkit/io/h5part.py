@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.findings import Note
 from ..errors import LagkitError
 from ._files.limits import must_fit
 from ._files.numbered import file_numbers
@@ -57,7 +58,11 @@ def read(files: list[Path], options: Options) -> Frames:
     if names_a_clock(options):
         return Frames(numbers, frame, None, notes)
     notes.append(
-        "The steps state no time, so they are counted. Give their spacing with dt= (--dt)."
+        Note(
+            "counted_frames",
+            "The steps state no time, so they are counted.",
+            "Give their spacing with {dt}.",
+        )
     )
     return Frames(numbers, frame, "frame", notes)
 

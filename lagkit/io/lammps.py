@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.findings import Note
 from .._core.frozen import Array
 from ..errors import LagkitError
 from ._files import limits as _limits
@@ -77,7 +78,11 @@ def read(files: list[Path], options: Options) -> Frames:
         return Frames(
             times if len(times) == len(found) else [s.step for s in found], frame, time_unit, notes
         )
-    notes.append("Time counts the solver's steps. Give the length of one with dt= (--dt).")
+    notes.append(
+        Note(
+            "counted_frames", "Time counts the solver's steps.", "Give the length of one with {dt}."
+        )
+    )
     return Frames([snapshot.step for snapshot in found], frame, "step", notes)
 
 
@@ -132,9 +137,15 @@ def _rows(snapshot: _Snapshot, options: Options, texts: Texts) -> Rows | None:
             origin, edges = _box(snapshot)
             with np.errstate(all="ignore"):  # an infinite fraction is refused with the other rows
                 points = origin[: len(axes)] + points @ edges[: len(axes), : len(axes)]
-            notes.append("Positions are converted from fractions of the box.")
+            notes.append(
+                Note("scaled_positions", "Positions are converted from fractions of the box.")
+            )
         if "u" in kind:
-            notes.append("Positions are unwrapped, so they may lie outside a periodic box.")
+            notes.append(
+                Note(
+                    "unwrapped", "Positions are unwrapped, so they may lie outside a periodic box."
+                )
+            )
         columns |= dict(zip(axes, points.T, strict=True))
         options = with_defaults(options, **{axis: axis if axis in axes else None for axis in "xyz"})
     if "id" in columns:

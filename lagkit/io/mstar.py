@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from .._core.findings import Note
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options
 from ._tables.clouds import pick
@@ -46,8 +47,12 @@ def read(files: list[Path], options: Options) -> Frames:
     for other in names:
         if other != chosen and names[other][2] == family:
             frames.notes.append(
-                f"{other.name} holds the same particles at another write interval. To read it "
-                f"instead, give part={other.stem!r} (--part)."
+                Note(
+                    "other_series",
+                    f"{other.name} holds the same particles at another write interval.",
+                    "To read it instead, give {part}.",
+                    {"part": other.stem},
+                )
             )
     return frames
 

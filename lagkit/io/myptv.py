@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.findings import Note
 from ..errors import LagkitError
 from ._parsing.spreadsheet_numbers import number
 from ._reading.probe import Probe
@@ -34,7 +35,11 @@ def _one(path: Path, options: Options, need: str) -> Rows:
         raise LagkitError(f"{path} is no table of id, x, y, z, ..., frame. Check the format.")
     columns = {"id": 1, "x": 2, "y": 3, "z": 4, "frame": len(layout.names)}
     rows = text_file(path, replace(options, columns=columns | dict(options.columns)), need)
-    rows.notes.append("There is no header. As in MyPTV, the columns are id, x, y, z, ..., frame.")
+    rows.notes.append(
+        Note(
+            "no_header", "There is no header. As in MyPTV, the columns are id, x, y, z, ..., frame."
+        )
+    )
     if not isinstance(rows.ids, tuple) and rows.ids is not None:
         ids = np.asarray(rows.ids, float)
         rows.ids = np.where(ids == -1, np.nan, ids)

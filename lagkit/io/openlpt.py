@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.findings import Note
 from ..errors import LagkitError
 from ._files.encodings import read_text
 from ._files.numbered import listed, natural
@@ -30,7 +31,12 @@ def read(files: list[Path], options: Options) -> Rows:
     files, notes = _without_earlier_states(files)
     parts = [_one(path, options) for path in files]
     if len(files) > 1:
-        notes.append("Ids restart in every file, so a track is identified by its file and its id.")
+        notes.append(
+            Note(
+                "ids_by_file",
+                "Ids restart in every file, so a track is identified by its file and its id.",
+            )
+        )
         for number, part in enumerate(parts):
             if part.ids is not None:
                 codes = np.full(len(part), number)
@@ -51,7 +57,10 @@ def _without_earlier_states(files: list[Path]) -> tuple[list[Path], list[str]]:
         if re.search("(?i)(?<!in)active", path.name):
             states[path.parent, re.sub(r"\d+", "", path.name)].append(path)
     earlier = [path for paths in states.values() for path in paths[:-1]]
-    note = f"Left out earlier states of the active tracks: {listed(p.name for p in earlier)}."
+    note = Note(
+        "earlier_states",
+        f"Left out earlier states of the active tracks: {listed(p.name for p in earlier)}.",
+    )
     return [path for path in files if path not in earlier], [note] * bool(earlier)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._core.display import counted
+from .._core.findings import Note
 from .._core.frozen import Array
 from ..errors import LagkitError
 from ._files.encodings import read_text
@@ -56,13 +57,24 @@ def read(files: list[Path], options: Options) -> Rows:
         raise LagkitError(f"{files[0]} holds no tracks: it has no particles. Check the tracking.")
     if one_sided:
         notes.append(
-            f"Left out {counted(one_sided, 'link')} that the other frame does not confirm."
+            Note(
+                "one_sided_links",
+                f"Left out {counted(one_sided, 'link')} that the other frame does not confirm.",
+            )
         )
     if gaps:
-        notes.append(f"Frames are missing in {counted(gaps, 'place')}, where all tracks end.")
+        notes.append(
+            Note(
+                "missing_frames",
+                f"Frames are missing in {counted(gaps, 'place')}, where all tracks end.",
+            )
+        )
     notes.append(
-        "OpenPTV stores neither the frame rate nor a unit, though mm is usual. Give dt= (--dt) and "
-        "length_unit= (--length-unit)."
+        Note(
+            "no_units",
+            "OpenPTV stores neither the frame rate nor a unit, though mm is usual.",
+            "Give {dt} and {length_unit}.",
+        )
     )
     time = np.repeat([number for number, _ in frames], [len(own) for own in ids])
     return Rows(

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._core.display import counted
+from .._core.findings import Note
 from ..errors import LagkitError
 from ._parsing.column_names import split_unit, squeezed
 from ._parsing.spreadsheet_numbers import number
@@ -40,7 +41,12 @@ def _one(path: Path, options: Options, need: str) -> Rows:
     rows = text_file(path, replace(options, columns={**columns, **options.columns}), need)
     rows.repeats = "mean"
     if rows.ids is None and len(rows) and (back := int((np.diff(rows.time) < 0).sum())):
-        rows.notes.append(f"Time steps backwards {counted(back, 'time')}, so the rows are sorted.")
+        rows.notes.append(
+            Note(
+                "time_sorted",
+                f"Time steps backwards {counted(back, 'time')}, so the rows are sorted.",
+            )
+        )
     return rows
 
 

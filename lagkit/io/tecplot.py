@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.findings import Note
 from .._core.frozen import Array
 from .._core.machine import in_threads, progress
 from ..errors import LagkitError
@@ -98,8 +99,11 @@ class Export:
             return frames
         frames.times, frames.time_unit = numbers, "frame"
         frames.notes.append(
-            f"The zones have no usable SOLUTIONTIME, so frames are counted by their {source}. Give "
-            "the time between frames with dt= (--dt)."
+            Note(
+                "counted_frames",
+                f"The zones have no usable SOLUTIONTIME, so frames are counted by their {source}.",
+                "Give the time between frames with {dt}.",
+            )
         )
         return frames
 
@@ -111,7 +115,9 @@ class Export:
         if len(parts) > 1 and any(r.ids is None and (r.time != r.time[0]).any() for r in parts):
             for number, rows in enumerate(parts):
                 rows.ids = np.full(len(rows), number)
-                rows.notes.append("There are no ids, so each zone is read as a track.")
+                rows.notes.append(
+                    Note("track_a_zone", "There are no ids, so each zone is read as a track.")
+                )
         rows = joined(parts)
         rows.notes[:0] = self.notes
         return rows
@@ -134,7 +140,11 @@ class Export:
             columns[name] = whole_if_possible(columns[name])
         rows = rows_from_choice(columns, choice, self.options, zones[0].path)
         if derived:
-            rows.notes.append(f"Left out what follows from the tracks: {listed(derived)}.")
+            rows.notes.append(
+                Note(
+                    "derived_columns", f"Left out what follows from the tracks: {listed(derived)}."
+                )
+            )
         return rows
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from .._core.findings import Note
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
 from ._tables.files import series, text_file
@@ -21,5 +22,9 @@ def _one(path: Path, options: Options, need: str) -> Rows:
     rows = text_file(path, options, need)
     rows.repeats = "split"
     if len(rows.positions) == 3 and not rows.positions[2].any() and "z" not in options.columns:
-        rows.notes.append("z is 0 throughout. For 2-D, give columns={'z': None} (--columns z=).")
+        rows.notes.append(
+            Note(
+                "flat_z", "z is 0 throughout.", "For 2-D, give {columns}.", {"columns": {"z": None}}
+            )
+        )
     return rows

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from .._core.findings import Note
 from ._files.numbered import families, file_numbers, listed, one_family
 from ._parsing.column_names import role_of, split_unit
 from ._reading.assemble import joined
@@ -32,15 +33,19 @@ def read(files: list[Path], options: Options) -> Frames | Rows:
         found = frames_of(files, stated[0], options, stated[1])
     elif len(files) == 1:
         found = frames_of(files, [0.0], options)
-        notes.append("This is one snapshot, without a time. For tracks, give the whole series.")
+        notes.append(
+            Note(
+                "one_snapshot",
+                "This is one snapshot, without a time. For tracks, give the whole series.",
+            )
+        )
     else:
         numbers = file_numbers(files)
         counts = all(number.is_integer() for number in numbers)
         found = frames_of(files, numbers, options, "step" if counts else None)
-        notes.append(
-            "The files state no times, so the numbers in their names are used."
-            + " Give the time that one step of those numbers takes with dt= (--dt)." * counts
-        )
+        text = "The files state no times, so the numbers in their names are used."
+        remedy = "Give the time that one step of those numbers takes with {dt}." * counts
+        notes.append(Note("time_from_names", text, remedy))
     found.notes[:0] = notes
     return found
 
@@ -58,7 +63,9 @@ def _series(files: list[Path], options: Options) -> tuple[list[Path], list[str]]
         meshes = []
     files = [path for name in found if name not in meshes for path in found[name]]
     files, notes = one_family(files, options.part)
-    return files, notes + [f"Left out grids and meshes: {listed(meshes)}."] * bool(meshes)
+    return files, notes + [Note("meshes", f"Left out grids and meshes: {listed(meshes)}.")] * bool(
+        meshes
+    )
 
 
 def _stated_times(files: list[Path]) -> tuple[list[float], str | None] | None:

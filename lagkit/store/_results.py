@@ -6,7 +6,7 @@ To store a new field, list it as ``c.added(codec, default)``: older files then g
 from typing import Any
 
 from ..analysis import Analysis, Settings
-from ..checks import Check, Intervals, Relaxation
+from ..checks import KNOWN, Check, Intervals, Relaxation
 from ..compartments import Compartments
 from ..io import Reader, Unknown, Writer, require
 from ..io import codecs as c
@@ -124,6 +124,16 @@ RELAXATION = c.Record(
         "units": c.UNITS,
     },
 )
+
+
+def _check(**fields: Any) -> Check:
+    """Version 1 has only the name that people see, from which the rest follows."""
+    known: dict[str, Any] = {
+        name: {"key": key, "about": about} for key, (name, about) in KNOWN.items()
+    }
+    return Check(**fields | ({} if fields["key"] else known.get(fields["name"], {})))
+
+
 CHECK = c.Record(
     Check,
     {
@@ -132,7 +142,10 @@ CHECK = c.Record(
         "detail": c.FINDING,
         "remedy": c.FINDING,
         "evidence": c.by_name(c.ARRAY),
+        "key": c.added(c.TEXT, ""),
+        "about": c.added(c.TEXTS, ()),
     },
+    build=_check,
 )
 INTERVALS = c.Record(
     Intervals,

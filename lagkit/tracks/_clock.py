@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from .._core.findings import Caution, Note
 from .._core.frozen import Array, read_only
 from .._core.machine import spans
 from ..units import Units, figures
@@ -76,8 +77,11 @@ class Clock:
         used, frames = self.lag_for(lag), self.frames_in(lag)
         if frames is None:
             return (
-                "The lag is no whole number of frames, so positions are interpolated between "
-                "neighbouring samples that are less than half a lag apart.",
+                Note(
+                    "interpolated",
+                    "The lag is no whole number of frames, so positions are interpolated between "
+                    "neighbouring samples that are less than half a lag apart.",
+                ),
             ), ()
         if math.isclose(used, lag, rel_tol=1e-5):
             return (), ()
@@ -86,8 +90,9 @@ class Clock:
             f"The nearest whole number, {frames}, is used: {units.show_time(used)}."
         )
         if abs(used - lag) <= _NEAREST_FRAME * lag:
-            return (text,), ()
-        return (), (f"{text} The frames are too far apart to interpolate between them.",)
+            return (Note("nearest_frame", text),), ()
+        text += " The frames are too far apart to interpolate between them."
+        return (), (Caution("nearest_frame", text, numbers={"asked": lag, "used": used}),)
 
 
 def _distinct(time: Array) -> Array:

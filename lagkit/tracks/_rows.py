@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.display import counted
+from .._core.findings import Note
 from .._core.frozen import Array
 from .._core.machine import in_threads, spans
 from ..errors import LagkitError
@@ -73,11 +74,13 @@ def complete_rows(ids: Array, time: Array, positions: Array) -> tuple[Array | No
                 f"{ids[rows[0]]} at time {time[rows[0]]:g}. Remove those rows, or mark them as "
                 "gaps with NaN.",
             )
-    keep, notes = np.ones(len(time), bool), []
+    keep = np.ones(len(time), bool)
+    notes: list[str] = []
     lacks = (("a track id", no_id), ("a time", np.isnan(time)))
     for name, missing in (*lacks, ("a position", np.isnan(positions).any(1))):
         if missing is not None and (dropped := int((missing & keep).sum())):
-            notes.append(f"Dropped {counted(dropped, 'row')} without {name}.")
+            text = f"Dropped {counted(dropped, 'row')} without {name}."
+            notes.append(Note("incomplete_rows", text, numbers={"rows": dropped}))
             keep &= ~missing
     return keep, notes
 

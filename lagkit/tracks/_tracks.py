@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Summary, counted
+from .._core.findings import Note, recovered
 from .._core.frozen import Array, Result, read_only
 from ..errors import LagkitError, one_of, positive, whole
 from ..regions import Region, as_region
@@ -64,6 +65,8 @@ class Tracks(Result):
         super().__post_init__()
         values = {name: read_only(value) for name, value in self.attributes.items()}
         object.__setattr__(self, "attributes", MappingProxyType(values))
+        # A user's own reader gives its notes as sentences; see `register_format`.
+        object.__setattr__(self, "notes", tuple(map(recovered, self.notes)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # For multiprocessing, which cannot send a mapping proxy.
@@ -165,7 +168,13 @@ class Tracks(Result):
             gaps = np.isnan(points)
             seen = ~gaps.any(2)
             if partial := int((~seen & ~gaps.all(2)).sum()):
-                notes = [*notes, f"Dropped {counted(partial, 'point')} with a missing coordinate."]
+                notes = [
+                    *notes,
+                    Note(
+                        "incomplete_points",
+                        f"Dropped {counted(partial, 'point')} with a missing coordinate.",
+                    ),
+                ]
         lengths = seen.sum(1)
         if not lengths.any():
             raise LagkitError("There are no tracks: the array holds no position. Check the export.")
@@ -341,7 +350,12 @@ class Tracks(Result):
                         f"{'m, mm or px' if kind == 'length' else 's, ms or frame'}."
                     )
                 if own is not None and size != si_factor(own, kind):
-                    notes.append(f"The unit of {kind} is {given}, as given; the data says {own}.")
+                    notes.append(
+                        Note(
+                            "unit_overruled",
+                            f"The unit of {kind} is {given}, as given; the data says {own}.",
+                        )
+                    )
         if up is not None:
             up = AXES[axis_index(up, self.dim, "vertical axis")]
         units = Units(
@@ -365,11 +379,15 @@ class Tracks(Result):
         factor = step if counts or self.n_frames < 2 else step / self.clock.step
         notes = self.notes
         if counts:
-            notes += (
-                f"Times are the data's frame or step numbers × {step:g} {unit or ''}".strip() + ".",
-            )
+            text = f"Times are the data's frame or step numbers × {step:g} {unit or ''}".strip()
+            notes += (Note("time_from_dt", f"{text}."),)
         elif not math.isclose(factor, 1, rel_tol=1e-6):
-            notes += (f"Frames are {step:g} apart, as given; the data says {self.clock.step:g}.",)
+            notes += (
+                Note(
+                    "step_overruled",
+                    f"Frames are {step:g} apart, as given; the data says {self.clock.step:g}.",
+                ),
+            )
         clock = replace(self.clock, times=self.times * factor, step=self.clock.step * factor)
         units = replace(self.units, time=unit)
         return replace(self, time=self.time * factor, clock=clock, units=units, notes=notes)
@@ -485,7 +503,13 @@ class Tracks(Result):
         return replace(
             moved,
             attributes={k: v for k, v in self.attributes.items() if k != "velocity"},
-            notes=(*self.notes, "Velocities were dropped on moving into the stirrer's frame."),
+            notes=(
+                *self.notes,
+                Note(
+                    "velocities_dropped",
+                    "Velocities were dropped on moving into the stirrer's frame.",
+                ),
+            ),
         )
 
     def _spin_axis(self, axis: str | None) -> int:
@@ -547,6 +571,9 @@ def _jitter_note(clock: Clock) -> list[str]:
     if clock.jitter < 1e-3:
         return []
     return [
-        f"Times differ from an even step of {clock.step:.6g} by up to "
-        f"{figures(100 * clock.jitter, 2)} % of it. That is taken as rounding."
+        Note(
+            "jitter",
+            f"Times differ from an even step of {clock.step:.6g} by up to "
+            f"{figures(100 * clock.jitter, 2)} % of it. That is taken as rounding.",
+        )
     ]

@@ -1,9 +1,12 @@
 """The transfer operator: Ulam's matrix of moves between boxes over one lag."""
 
 from ._connectivity import components as components
+from ._estimate import TooFewPairsError as TooFewPairsError
+from ._estimate import derive as derive
 from ._estimate import estimate_operator as estimate_operator
 from ._estimate import operator_from_counts as operator_from_counts
 from ._estimate import operator_from_map as operator_from_map
+from ._estimate import require_pairs as require_pairs
 from ._family import OperatorFamily as OperatorFamily
 from ._family import estimate_family as estimate_family
 from ._operator import NOTABLE as NOTABLE

@@ -1,11 +1,12 @@
 """From counts to an operator: which boxes are kept, and how rows are normalised."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._core.display import counted, percent
+from .._core.findings import Caution, Finding, Note, notes_in, warnings_in
 from .._core.frozen import Array
 from .._numerics.products import submatrix
 from ..counts import Counts, Diffusion, count_map, count_transitions
@@ -18,6 +19,10 @@ from ._connectivity import dead_ends, largest_class, separate_parts
 from ._operator import NOTABLE, Diagnostics, Operator
 
 KINDS = ("closed", "open", "rectangular", "paper")
+
+
+class TooFewPairsError(LagkitError):
+    """The pairs do not connect enough of these boxes."""
 
 
 def estimate_operator(
@@ -127,7 +132,7 @@ def derive(counts: Counts, kind: str) -> Operator:
         )
     visited, main = np.flatnonzero(starts), largest_class(matrix, starts)
     if kind == "closed" and not len(main):
-        raise LagkitError(
+        raise TooFewPairsError(
             "Nothing ever returns to a box that it was in, so this is no closed vessel at this box "
             "size. Use larger boxes, more diffusion or more tracks; or, if the flow passes "
             "through, an operator with kind='open' or 'rectangular'."
@@ -161,7 +166,7 @@ def derive(counts: Counts, kind: str) -> Operator:
         parts,
         apart / starts.sum(),
     )
-    notes, warnings = _remarks(counts, found, kind)
+    remarks = list(_remarks(counts, found, kind))
     return Operator(
         weights,
         scale,
@@ -175,50 +180,53 @@ def derive(counts: Counts, kind: str) -> Operator:
         counts.diffusion,
         kind,
         found,
-        (*counts.notes, *notes),
-        (*counts.warnings, *warnings),
+        (*counts.notes, *notes_in(remarks)),
+        (*counts.warnings, *warnings_in(remarks)),
         irreducible=kind != "rectangular" and len(main) == len(rows),
     )
 
 
-def _remarks(counts: Counts, found: Diagnostics, kind: str) -> tuple[list[str], list[str]]:
-    notes: list[str] = []
-    warnings: list[str] = []
+def _remarks(counts: Counts, found: Diagnostics, kind: str) -> Iterator[Finding]:
+    def grade(pairs: int) -> type[Finding]:
+        return Caution if pairs > NOTABLE * found.pairs else Note
+
     if found.disconnected:
-        warnings.append(
+        yield Caution(
+            "disconnected",
             f"The data is disconnected: it falls into {found.parts:,} components that exchange "
             f"nothing, with {percent(found.share_apart)} of the pairs outside the largest. The "
             "vessel as a whole has no unique stationary density and never mixes."
-            + " The results describe the largest part alone." * (kind == "closed")
-            + " If the parts are only thinly sampled, use larger boxes or more diffusion."
+            + " The results describe the largest part alone."
+            * (kind == "closed"),
+            "If the parts are only thinly sampled, use larger boxes or more diffusion.",
+            numbers={"parts": found.parts, "share": found.share_apart},
         )
     if outside := counts.strays + int(counts.left.sum()) * (kind == "closed"):
-        (warnings if outside > NOTABLE * found.pairs else notes).append(
+        yield grade(outside)(
+            "stray_pairs",
             f"{counted(outside, 'pair')} with a stray point outside the grid "
-            f"({percent(outside / found.pairs)}) {'was' if outside == 1 else 'were'} left out."
+            f"({percent(outside / found.pairs)}) {'was' if outside == 1 else 'were'} left out.",
+            numbers={"share": outside / found.pairs},
         )
     if (lost := found.pairs_dropped - outside) > 0:
-        notable = found.pairs_dropped > NOTABLE * found.pairs
-        (warnings if notable else notes).append(
+        yield grade(found.pairs_dropped)(
+            "unconnected_pairs",
             f"{lost:,} of {found.pairs:,} pairs ({percent(lost / found.pairs)}) were dropped: they "
-            "start or end in boxes that are not connected both ways with the rest."
-            + " Those may be a real dead zone or an outlet; if they are only thinly sampled, use "
-            "larger boxes or more diffusion." * notable
+            "start or end in boxes that are not connected both ways with the rest.",
+            "Those may be a real dead zone or an outlet; if they are only thinly sampled, use "
+            "larger boxes or more diffusion." * (grade(found.pairs_dropped) is Caution),
+            numbers={"share": lost / found.pairs},
         )
     if len(traps := dead_ends(counts.matrix, found.dropped_cells)) and not found.disconnected:
         worst = counts.grid.centres(traps[[np.argmax(counts.starts[traps])]])[0]
-        (warnings if counts.starts[traps].sum() > NOTABLE * found.pairs else notes).append(
+        yield grade(counts.starts[traps].sum())(
+            "dead_ends",
             f"{counted(len(traps), 'box')}, near {counts.units.show_point(worst)}, "
             f"{'has' if len(traps) == 1 else 'have'} no exit: tracers there never leave. Left out, "
-            "since all the weight would gather there."
+            "since all the weight would gather there.",
+            numbers={"boxes": len(traps), "share": counts.starts[traps].sum() / found.pairs},
         )
-    if found.stencil_dropped:
-        notes.append(
-            f"{percent(found.stencil_dropped)} of the diffusion points fell outside the boxes in "
-            + (
-                "use and are lost."
-                if kind == "paper"
-                else "use; each row was renormalised without them."
-            )
-        )
-    return notes, warnings
+    if share := found.stencil_dropped:
+        fate = " and are lost" if kind == "paper" else "; each row was renormalised without them"
+        text = f"{percent(share)} of the diffusion points fell outside the boxes in use{fate}."
+        yield Note("diffusion_dropped", text, numbers={"share": share})

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.display import Summary, percent, to_frame
+from .._core.findings import Caution, Note
 from .._core.frozen import Array, Result
 from .._core.machine import progress, require_memory
 from .._numerics.products import submatrix
@@ -106,12 +107,11 @@ def estimate_family(
     borrowed = np.array([pooled.stationary[member.occupancy == 0].sum() for member in operators])
     warn(pooled.warnings)
     if borrowed.max() > 0.2:
-        warn(
-            [
-                f"In interval {borrowed.argmax()}, {percent(borrowed.max())} of the liquid lies in "
-                "boxes without data, which take the pooled rows. Use larger boxes."
-            ]
+        text = (
+            f"In interval {borrowed.argmax()}, {percent(borrowed.max())} of the liquid lies in "
+            "boxes without data, which take the pooled rows."
         )
+        warn([Caution("pooled_rows", text, "Use larger boxes.", numbers={"share": borrowed.max()})])
     starts = tracks.clock.times[0] + counts.lag * np.arange(number)
     return OperatorFamily(tuple(operators), pooled, starts, borrowed)
 
@@ -132,7 +132,9 @@ def _member(counts: Counts, pooled: Operator) -> Operator:
         pairs_dropped=counts.pairs - int(occupancy.sum()),
         stencil_dropped=float(dropped) if counts.diffusion and sums.any() else 0.0,
     )
-    note = f"{empty.sum():,} boxes without data in this interval take the pooled rows."
+    note = Note(
+        "pooled_rows", f"{empty.sum():,} boxes without data in this interval take the pooled rows."
+    )
     return replace(
         pooled,
         weights=weights,

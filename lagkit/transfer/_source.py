@@ -153,7 +153,7 @@ def resolve(source: Any, what: str, *, timed: bool = True, square: bool = True) 
         found = Source(source, source.lag)
     elif is_analysis(source):
         settings = source.settings
-        if timed and settings.network == "graph":
+        if timed and not source.has_clock:
             raise LagkitError(
                 f"The graph of tracks has no clock, and so no {what}. Analyse with "
                 "network='cells' (--network cells)."

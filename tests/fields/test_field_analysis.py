@@ -8,7 +8,7 @@ from field_cases import mesh, rotation
 from numpy.testing import assert_allclose
 
 import lagkit as lk
-from lagkit.analysis._pipeline import prepare
+from lagkit.analysis import prepare
 from lagkit.app.cli import main
 
 

@@ -11,7 +11,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkPoints
 
 import lagkit as lk
-from lagkit.analysis._advection import field_in
+from lagkit.analysis import field_in
 
 X, Y, Z = np.linspace(-1, 1, 7), np.linspace(-1, 1, 6), np.array([0, 0.1, 0.4, 0.6, 1])
 FLOW = rotation(mesh(X, Y, Z))

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from lagkit.notebooks import Study, _cache, open_study, table
 from lagkit.notebooks._intervals import interval_spectra
-from lagkit.notebooks._tables import flow_rows
 from report_data import SETTINGS, chambers, own_cache  # noqa: F401
 
 import lagkit as lk
 from lagkit._report.findings import findings_html
+from lagkit.analysis import tables
 
 
 @pytest.fixture
@@ -174,12 +174,12 @@ def test_intervals_are_withheld_with_the_reason(path):
 
 def test_the_table_of_flows_gives_each_with_its_interval(path):
     result = study(path, checks=True).result
-    rows = flow_rows(result)
+    rows = tables.exchange(result).texts
     assert sorted(zip(rows["from"], rows["to"], strict=True)) == [
         ("bottom", "top"),
         ("top", "bottom"),
     ]
-    value, low, high = map(float, re.findall(r"[\d.]+", rows["chance in one lag"][0]))
+    value, low, high = map(float, re.findall(r"[\d.]+", rows["probability"][0]))
     assert low <= 0.05 <= high and value == pytest.approx(0.05, rel=0.1)
     assert "95 % intervals" in repr(table(result, "flows"))
-    assert "(" not in flow_rows(result.with_sets(k=2))["chance in one lag"][0]
+    assert "(" not in tables.exchange(result.with_sets(k=2)).texts["probability"][0]

@@ -9,8 +9,7 @@ from stream_cases import GRID, STEP, assert_same_counts, record
 
 import lagkit as lk
 from lagkit._core import machine as _machine
-from lagkit.analysis import _streaming
-from lagkit.analysis._pipeline import prepare
+from lagkit.analysis import _streaming, prepare
 from lagkit.app.cli import main
 from lagkit.io import describe
 from lagkit.io._streaming import open as _open

@@ -19,7 +19,7 @@ from widget_tanks import AWKWARD, analysed, lopsided, middle, pixels, spot
 
 import lagkit as lk
 from lagkit import widgets as w
-from lagkit.analysis._pipeline import compartments_of
+from lagkit.analysis import compartments_of
 
 SPATIAL = (
     *(w.tracks_view, w.occupancy_view, w.left_out_view, w.step_view, w.compartments_view),

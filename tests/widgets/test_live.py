@@ -9,7 +9,7 @@ from widget_tanks import AWKWARD, analysed, spot, tank
 
 import lagkit as lk
 from lagkit import widgets as w
-from lagkit.analysis._pipeline import compartments_of
+from lagkit.analysis import compartments_of
 
 
 def shown_centres(explorer):

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..._core.display import counted, percent
+from ..._core.findings import Note, NotedCaution, warnings_in
 from ..._core.frozen import Array
 from ..._core.machine import progress, require_memory
 from ...errors import LagkitError, positive, warn, whole
-from ...io._reading.rows import WARNING
 from ...tracks import Source, Tracks
 from ...units import Quantity
-from .._field import Field, warnings_in
+from .._field import Field
 from .plan import enough_tracers, frame_times
 from .timeline import Timeline
 
@@ -141,13 +141,20 @@ def traced(
         )
 
     show = units.show_time
-    notes[:0] = [
+    how = (
         f"These are no measured tracks: {counted(count, 'tracer')}"
         + ", spread evenly over the liquid," * (not placed)
         + f" followed the {'steady ' * field.steady}velocity field "
         f"for {show(times[-1] - first)}, with a frame every {show(times[1] - first)} "
-        f"and Runge-Kutta steps of at most {show(stepper.longest)}.",
-        *([f"The snapshots repeat every {show(line.period)}."] if line.period else []),
+        f"and Runge-Kutta steps of at most {show(stepper.longest)}."
+    )
+    notes[:0] = [
+        Note("advected", how),
+        *(
+            [Note("periodic_time", f"The snapshots repeat every {show(line.period)}.")]
+            if line.period
+            else []
+        ),
         *_remarks(field, stepper, float(np.isnan(points[:, 0]).mean())),
     ]
     tracks = Tracks.from_array(
@@ -164,28 +171,48 @@ def traced(
 
 
 def _remarks(field: Field, stepper: Any, lost: float) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if stepper.diffusivity is not None:
-        notes.append(f"The tracers also diffuse. The diffusivity is {stepper.diffusivity.words}.")
+        notes.append(
+            Note(
+                "diffusing",
+                f"The tracers also diffuse. The diffusivity is {stepper.diffusivity.words}.",
+            )
+        )
     elif field.steady:
         notes.append(
-            "No diffusivity was given. If this is the mean of a turbulent flow, the mixing by its "
-            "eddies is missing: give diffusivity= (--diffusivity)."
+            Note(
+                "no_diffusivity",
+                "No diffusivity was given.",
+                "If this is the mean of a turbulent flow, the mixing by its eddies is "
+                "missing: give {diffusivity}.",
+            )
         )
     change = f"Balancing the flow in every cell changed the velocity by {percent(stepper.change)}"
     if stepper.change > _NOTABLE_CHANGE:
         notes.append(
-            f"{WARNING}{change}: the field has strong sources and sinks, or runs into its walls. "
-            "Check its mask, its sides and the order of its axes. A plane through a 3-D flow "
-            "cannot stand for that flow."
+            NotedCaution(
+                "unbalanced_field",
+                f"{change}: the field has strong sources and sinks, or runs into its walls.",
+                "Check its mask, its sides and the order of its axes. A plane through a 3-D flow "
+                "cannot stand for that flow.",
+                numbers={"change": stepper.change},
+            )
         )
     elif stepper.change > 1e-4:
-        notes.append(f"{change} (root mean square), so that tracers gather nowhere.")
+        notes.append(
+            Note("balanced_field", f"{change} (root mean square), so that tracers gather nowhere.")
+        )
     if lost:
         notes.append(
-            f"{WARNING}{percent(lost)} of the tracers left the domain through its open sides, and "
-            "their tracks end there. If those are walls, give boundary='walls' (--boundary walls); "
-            "if an axis wraps, give periodic= (--periodic)."
+            NotedCaution(
+                "tracers_left",
+                f"{percent(lost)} of the tracers left the domain through its open sides, and their "
+                "tracks end there.",
+                "If those are walls, give {boundary}; if an axis wraps, give {periodic}.",
+                {"boundary": "walls"},
+                numbers={"share": lost},
+            )
         )
     return notes
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import Note
 from ...errors import LagkitError, positive
 from ...units import Quantity
 from .._field import Field
@@ -65,7 +66,9 @@ def frame_times(
     if frames > 10**7:
         raise LagkitError(f"That would be {frames:.3g} frames. Record them less often.")
     rest = length - frames * step
-    note = f"The last {units.show_time(rest)} are less than a frame, and were left out."
+    note = Note(
+        "last_frame", f"The last {units.show_time(rest)} are less than a frame, and were left out."
+    )
     return start + step * np.arange(frames + 1), [note] * bool(rest > 1e-3 * step)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...io import netcdf, numpy_arrays
@@ -83,8 +84,12 @@ def series_of(variables: Mapping[str, Variable], given: Choices, what: object) -
     order, rivals = grid.orders[names[0]][0], grid.orders[names[0]][1:]
     if rivals:
         notes.append(
-            f"The axes of {names[0]} are taken to be [{', '.join(order)}]; its shape also fits "
-            f"[{', '.join(rivals[0])}]. If that is wrong, give axes= (--axes)."
+            Note(
+                "axes_order",
+                f"The axes of {names[0]} are taken to be [{', '.join(order)}]; its shape also "
+                f"fits [{', '.join(rivals[0])}].",
+                "If that is wrong, give {axes}.",
+            )
         )
 
     def unit(name: str) -> str | None:

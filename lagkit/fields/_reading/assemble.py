@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ..._core.machine import require_memory
 from ...errors import LagkitError, one_of, positive
@@ -186,9 +187,8 @@ def _times(series: Series, dt: Quantity | None, units: Units) -> tuple[Array, li
             )
         step = positive(units.convert(dt, "time", "time step"), "time step")
         times *= step
-        notes.append(
-            f"Times are the snapshots' numbers × {step:g} {units.time or ''}".strip() + "."
-        )
+        text = f"Times are the snapshots' numbers × {step:g} {units.time or ''}".strip()
+        notes.append(Note("time_from_dt", f"{text}."))
     return times, notes
 
 
@@ -218,13 +218,11 @@ def _upright(raw: Sample, notes: list[str]) -> Sample:
     if len(kept) < velocity.shape[-1]:
         (flat,) = {0, 1, 2} - set(kept)
         plane = f"The field is 2-D: the plane of {AXES[kept[0]]} and {AXES[kept[1]]}"
-        notes.append(
-            plane
-            + ", which are called x and y from here on" * (flat != 2)
-            + ". The velocity across it is left out"
-            * bool(np.nan_to_num(velocity[..., flat]).any())
-            + "."
+        plane += ", which are called x and y from here on" * (flat != 2)
+        plane += ". The velocity across it is left out" * bool(
+            np.nan_to_num(velocity[..., flat]).any()
         )
+        notes.append(Note("plane", f"{plane}."))
     picks: list[Any] = [0] * len(shape)
     for a in kept:
         steps = np.diff(raw.axes[a])

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..._core.display import counted, percent
+from ..._core.findings import Note, NotedCaution
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...io._files.numbered import listed
 from ...io._parsing.column_names import squeezed
-from ...io._reading.rows import WARNING
 from ...units import Units
 
 if TYPE_CHECKING:
@@ -49,8 +49,11 @@ def find_liquid(
         if given is not True and not measured and (outside := _at_the_rim(missing)).any():
             liquid &= ~outside
             notes.append(
-                f"The {counted(int(outside.sum()), 'point')} without a velocity that reach the "
-                "edge of the grid are taken as outside the liquid."
+                Note(
+                    "outside",
+                    f"The {counted(int(outside.sum()), 'point')} without a velocity that reach the "
+                    "edge of the grid are taken as outside the liquid.",
+                )
             )
         if given is not True and guess:
             still = np.asarray(~first.velocity.any(-1))
@@ -59,16 +62,25 @@ def find_liquid(
             if (solid := thick(still)).any() and not (solid | ~liquid).all():
                 liquid &= ~solid
                 notes.append(
-                    f"There is no mask, so the {counted(int(solid.sum()), 'point')} in regions of "
-                    "exactly zero velocity are taken as solid. If that is liquid, give liquid=True "
-                    "(--liquid all)."
+                    Note(
+                        "still_is_solid",
+                        f"There is no mask, so the {counted(int(solid.sum()), 'point')} in "
+                        "regions of exactly zero velocity are taken as solid.",
+                        "If that is liquid, give {liquid}.",
+                        {"liquid": "all"},
+                    )
                 )
     if holes == "solid":
         before = int(liquid.sum())
         for index in range(count):
             liquid = liquid & np.isfinite(sample(index).velocity).all(-1)
         if lost := before - int(liquid.sum()):
-            notes.append(f"{counted(lost, 'point')} without a velocity became solid, as asked.")
+            notes.append(
+                Note(
+                    "holes_solid",
+                    f"{counted(lost, 'point')} without a velocity became solid, as asked.",
+                )
+            )
     if not (liquid & ~missing).any():
         raise LagkitError(
             "The field has no liquid: every point is masked or has no velocity. Check the export, "
@@ -97,7 +109,11 @@ def _stated(first: "Sample", given: Any, missing: Array) -> tuple[Array | None, 
             means = [speed[part].sum() / max(1, part.sum()) for part in (marked, ~marked)]
             inverse = means[0] < means[1] or not marked.any()
         liquid = (marked ^ inverse) & (True if liquid is None else liquid)
-        notes.append(f"The liquid is where {name!r} is {'false' if inverse else 'true'}.")
+        notes.append(
+            Note(
+                "liquid_array", f"The liquid is where {name!r} is {'false' if inverse else 'true'}."
+            )
+        )
     return liquid, notes
 
 
@@ -141,12 +157,12 @@ def mended(
             "they are obstacles."
         )
     share = number / liquid.sum()
-    return filled(velocity, known, gaps), [
-        WARNING
-        * bool(share > 0.01)
-        + f"The field has holes: {counted(number, 'missing or invalid vector')} ({percent(share)}) "
+    text = (
+        f"The field has holes: {counted(number, 'missing or invalid vector')} ({percent(share)}) "
         f"at time {time:g}. Holes are filled from their neighbours."
-    ]
+    )
+    grade = NotedCaution if share > 0.01 else Note
+    return filled(velocity, known, gaps), [grade("holes", text, numbers={"share": share})]
 
 
 def filled(values: Array, known: Array, gaps: Array, *, rounds: int = 30) -> Array:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..._core.findings import Note
 from ...errors import LagkitError
 from ...io._files.numbered import listed
 from ...io._parsing.column_names import role_of, split_unit, squeezed
@@ -76,7 +77,9 @@ def require_velocity(
             "its components with columns= (--columns u=A,v=B,w=C)."
         )
     others = [name for name in vectors if name not in names]
-    return names, [f"The velocity is {listed(names)}, not {listed(others)}."] * bool(others)
+    return names, [
+        Note("velocity_arrays", f"The velocity is {listed(names)}, not {listed(others)}.")
+    ] * bool(others)
 
 
 def common_unit(units: Sequence[str | None], what: str) -> str | None:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._core.findings import Note, NotedCaution
 from ...io._files.numbered import file_numbers
 from ...io._reading.find import reading
-from ...io._reading.rows import WARNING
 from .assemble import Sample, Series
 
 
@@ -18,9 +18,11 @@ def in_order(series: Series) -> Series:
     if not len(back := np.flatnonzero(np.diff(times) < 0)):
         return series
     order = np.argsort(times, kind="stable")
-    note = (
-        f"{WARNING}The snapshots were out of order: the time {times[back[0] + 1]:g} followed "
-        f"{times[back[0]]:g}. They were sorted by time. Check that they are of one run."
+    note = NotedCaution(
+        "out_of_order",
+        f"The snapshots were out of order: the time {times[back[0] + 1]:g} followed "
+        f"{times[back[0]]:g}. They were sorted by time.",
+        "Check that they are of one run.",
     )
     return replace(
         series,
@@ -43,5 +45,7 @@ def of_files(
         return in_order(Series(stated, sample))
     numbers = file_numbers(files)
     counts = all(number.is_integer() for number in numbers)
-    notes = ["The files state no times, so the numbers in their names are used."] * (len(files) > 1)
+    notes = [
+        Note("time_from_names", "The files state no times, so the numbers in their names are used.")
+    ] * (len(files) > 1)
     return in_order(Series(numbers, sample, counts=counts, notes=notes))

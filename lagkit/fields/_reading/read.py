@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ..._core.findings import warnings_in
 from ...errors import LagkitError, warn
 from ...io._files.numbered import families, listed, one_family
 from ...io._reading.find import _matches, reading
@@ -17,7 +18,7 @@ from ...io._reading.registry import format_of
 from ...io._tables.columns import checked_columns
 from ...tracks import Source
 from ...units import Quantity
-from .._field import Field, warnings_in
+from .._field import Field
 from .assemble import Choices, assemble
 
 

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from scipy.spatial import Delaunay, QhullError
 
 from ..._core.display import counted
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ..._core.machine import require_memory, spans
 from ...errors import LagkitError, positive
@@ -80,10 +81,12 @@ class Resampler:
             return np.asarray(weights @ (to_points @ values)).reshape(*shape, *values.shape[1:])
 
         steps = " × ".join(figures(line[1] - line[0]) for line in edges if len(line) > 1)
-        note = (
-            f"The mesh of {counted(len(cells.types), 'cell')} was resampled onto a grid with a "
-            f"spacing of {steps}. Walls that are thinner than that, such as baffles, may be lost: "
-            "if so, give a smaller spacing= (--spacing)."
+        note = Note(
+            "resampled",
+            f"The mesh of {counted(len(cells.types), 'cell')} was resampled onto a grid "
+            f"with a spacing of {steps}.",
+            "Walls that are thinner than that, such as baffles, may be lost: if so, give "
+            "a smaller {spacing}.",
         )
         inside = (np.diff(weights.indptr) > 0).reshape(shape)
         extra = {name: gridded(values) for name, values in scalars.items()}

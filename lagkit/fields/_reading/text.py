@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ..._core.machine import require_memory
 from ...errors import LagkitError
@@ -127,7 +128,12 @@ def _sample(path: Path, given: Choices) -> Sample:
     if len(place) < 2 or not all(np.isfinite(columns[name]).all() for name in place):
         raise LagkitError(f"{path} does not give x and y in every row. Check the export.")
     if not table.named and not given.columns:
-        notes.append("The file has no header, so its first columns are taken as x, y, u and v.")
+        notes.append(
+            Note(
+                "no_header",
+                "The file has no header, so its first columns are taken as x, y, u and v.",
+            )
+        )
     axes, indices = zip(*(_lattice(columns[name]) for name in place), strict=True)
     shape, rows = tuple(map(len, axes)), len(table.values)
     if (
@@ -159,7 +165,10 @@ def _sample(path: Path, given: Choices) -> Sample:
         if (pulse := _PULSE.search(table.header)) and float(pulse[1]) > 0:
             velocity, speed = velocity / (float(pulse[1]) * 1e-6), f"{length}/s"
             notes.append(
-                f"Shifts were divided by the {float(pulse[1]):g} µs between the exposures."
+                Note(
+                    "shifts",
+                    f"Shifts were divided by the {float(pulse[1]):g} µs between the exposures.",
+                )
             )
     return Sample(list(axes), velocity, None, None, scalars, length, speed, notes)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...io import pvd, vtk_files, vtk_series
@@ -63,7 +64,9 @@ def read(files: list[Path], given: Choices) -> Series:
                 n for n in names if block or recognise(Probe(blocks[n][0][-1]), given)
             ] or names
             names = [pick(names, block, "blocks", index)]
-            notes.append(f"Read the block {names[0]!r}, and left out the others.")
+            notes.append(
+                Note("one_block", f"Read the block {names[0]!r}, and left out the others.")
+            )
         files, times = blocks[names[0]]
         stated = [time for time in times if time is not None]
         if 0 < len(stated) < len(times):

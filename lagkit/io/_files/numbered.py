@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..._core.display import counted
+from ..._core.findings import Note
 from ...errors import LagkitError
 from .encodings import PACKED
 
@@ -55,7 +56,12 @@ def one_family(files: Sequence[Path], part: str | None = None) -> tuple[list[Pat
         )
     chosen = found.pop(fitting[0])
     others = counted(len(files) - len(chosen), "file")
-    return chosen, [f"Read {fitting[0]}, and left out {others} named otherwise: {listed(found)}."]
+    return chosen, [
+        Note(
+            "one_series",
+            f"Read {fitting[0]}, and left out {others} named otherwise: {listed(found)}.",
+        )
+    ]
 
 
 def file_numbers(files: Sequence[Path]) -> list[float]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from ..._core.display import counted
+from ..._core.findings import Note
 from .._files import limits as _limits
 from .column_names import distinct, is_unit, role_of, split_unit, squeezed, unit_named, unit_of_kind
 from .spreadsheet_numbers import is_blank, is_number, plain
@@ -107,7 +108,9 @@ def layout_of(text: str, *, wanted: Iterable[str] = ()) -> Layout | None:
         names = _full_names(lines, header, start, separator, width, sample)
     top = lines[bool(stated) : start if header is None else header]
     skipped = sum(bool(line.strip(separator + " \t")) for line in top)
-    notes = [f"Skipped {counted(skipped, 'line')} above the table."] * bool(skipped)
+    notes: list[str] = [
+        Note("preamble", f"Skipped {counted(skipped, 'line')} above the table.")
+    ] * bool(skipped)
     return Layout(separator, names, start, sample, header is not None, notes)
 
 

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from .spreadsheet_numbers import is_blank, plain
 
 DAY = 86_400.0
-UNSURE_DATE = "The date does not tell whether its day or its month comes first."
+_UNSURE_DATE = Note(
+    "unsure_date", "The date does not tell whether its day or its month comes first."
+)
 _CLOCK = re.compile(
     r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]?\d)(?::([0-5]?\d))?([.,]\d{1,12})?\s*([ap]m)?",
     re.IGNORECASE | re.ASCII,
@@ -95,7 +98,11 @@ def _clocks(texts: list[str], where: str) -> Seconds:
         if match[4] is None and minutes_first:
             hours, minutes, rest = 0, hours, minutes
         elif match[4] is None and not notes:
-            notes.append(f"Times such as {match[0]} are read as hours and minutes.")
+            notes.append(
+                Note(
+                    "hours_and_minutes", f"Times such as {match[0]} are read as hours and minutes."
+                )
+            )
         if match[6]:
             hours = hours % 12 + 12 * (match[6].lower() == "pm")
         fraction = float((match[5] or "0").replace(",", "."))
@@ -104,7 +111,7 @@ def _clocks(texts: list[str], where: str) -> Seconds:
     gaps = np.diff(ordered, append=ordered[-1])
     if ordered[-1] < DAY and gaps.max() > DAY / 2:
         found[found <= ordered[gaps.argmax()]] += DAY
-        notes.append("The clock is taken to pass midnight once.")
+        notes.append(Note("midnight", "The clock is taken to pass midnight once."))
     start = Start(texts[found.argmin()], round(found.min() * 1e9))
     return Seconds(np.round(found - found.min(), 9), start, tuple(notes))
 
@@ -137,7 +144,7 @@ def _dates(texts: list[str], day_first: bool | None, where: str) -> Seconds:
         return found
     # Within one day, either order gives the same seconds.
     start = found.start._replace(text=texts[found.values.argmin()])
-    return Seconds(found.values, start, (UNSURE_DATE,))
+    return Seconds(found.values, start, (_UNSURE_DATE,))
 
 
 def _parsed(texts: list[str], shown: list[str], where: str) -> Seconds:

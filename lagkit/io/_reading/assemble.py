@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ..._core.machine import progress, spans
 from ...errors import LagkitError
@@ -46,7 +47,7 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
     if rows.velocity is not None and len(columns_of(rows.velocity)) == positions.shape[-1]:
         attributes["velocity"] = _stacked(rows.velocity)
     if rows.start:
-        notes = [*notes, f"Time is in seconds since {rows.start.text}."]
+        notes = [*notes, Note("time_origin", f"Time is in seconds since {rows.start.text}.")]
     ids, rows.ids, rows.positions, rows.velocity = rows.ids, None, None, None
     if ids is None:
         ids, more = from_row_order(time, positions)
@@ -146,7 +147,12 @@ def joined(parts: Sequence[Rows]) -> Rows:
     time = np.concatenate([np.broadcast_to(part.time, len(part)) for part in parts])
     shared = [name for name in parts[0].attributes if all(name in p.attributes for p in parts)]
     if lost := {name for part in parts for name in part.attributes} - set(shared):
-        notes.append(f"Left out what only some frames have: {', '.join(sorted(lost))}.")
+        notes.append(
+            Note(
+                "partial_attributes",
+                f"Left out what only some frames have: {', '.join(sorted(lost))}.",
+            )
+        )
     return replace(
         parts[0],
         ids=ids[0] if len(ids) == 1 else ids or None,

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..._core.display import counted
+from ..._core.findings import Note
 from ...errors import LagkitError
 from .._files import limits as _limits
 from .._files.numbered import families, listed, natural
@@ -122,7 +123,10 @@ def _among(
     others = set(files) - set(chosen)
     if not others or rivals[0].name in INDEXES:
         return rivals[0], chosen, []
-    note = f"Left out {counted(len(others), 'file')} without tracks: {listed(families(others))}."
+    note = Note(
+        "other_files",
+        f"Left out {counted(len(others), 'file')} without tracks: {listed(families(others))}.",
+    )
     return rivals[0], chosen, [note]
 
 

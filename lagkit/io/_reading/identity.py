@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import Note, NotedCaution
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from .._parsing.plain_numbers import whole_if_possible
 from .._parsing.spreadsheet_numbers import is_blank
-from .rows import WARNING, Rows
+from .rows import Rows
 
-_NAME_THE_ID = "Export the particles' ids, or name them: columns={'id': NAME} (--columns id=NAME)."
+_NAME_THE_ID = Note(
+    "name_the_id",
+    "",
+    "Export the particles' ids, or name them: {columns}.",
+    {"columns": {"id": "NAME"}},
+)
 _WHOLE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:[.,]0{1,2}|\.0{4,})?", re.ASCII)
 _AS_IF_SHUFFLED = 0.8  # of the distance between strangers
 
@@ -78,11 +84,14 @@ def one_tracer(rows: Rows) -> bool:
     if len(np.unique(time)) < 0.75 * len(time):
         return False
     rows.ids = np.zeros(len(time), np.int8)
-    note = "There are no ids, and about one row for each time: this is read as one tracer."
+    text = "There are no ids, and about one row for each time: this is read as one tracer."
+    note: str = Note("one_tracer", text)
     first = np.argsort(time, kind="stable")[:5000]
     by_column = rows.positions if isinstance(rows.positions, list) else rows.positions.T
     if is_erratic(np.column_stack([column[first] for column in by_column])):
-        note = f"{WARNING}{note} Yet it jumps about as several would. {_NAME_THE_ID}"
+        note = NotedCaution.of(
+            _NAME_THE_ID, key="one_tracer", statement=f"{text} Yet it jumps about as several would."
+        )
     rows.notes.append(note)
     return True
 
@@ -102,13 +111,20 @@ def from_row_order(time: Array, positions: Array) -> tuple[Array, list[str]]:
     order = np.argsort(time, kind="stable")
     sizes = np.unique(time, return_counts=True)[1]
     if len(sizes) == 1:
-        return np.arange(len(time)), ["There are no ids, so the particles are numbered by row."]
+        return np.arange(len(time)), [
+            Note("numbered_by_row", "There are no ids, so the particles are numbered by row.")
+        ]
     require_equal_frames(sizes)
     ids = np.empty(len(time), np.int64)
     ids[order] = np.tile(np.arange(sizes[0]), len(sizes))
     if sizes[0] == 1:
-        return ids, ["There are no ids, and one row for each time: this is read as one tracer."]
-    note = f"{WARNING}There are no particle ids, so row order is taken as identity. "
+        return ids, [
+            Note(
+                "one_tracer",
+                "There are no ids, and one row for each time: this is read as one tracer.",
+            )
+        ]
+    note = "There are no particle ids, so row order is taken as identity. "
     sample = order.reshape(len(sizes), -1)[:20, :2000]
     before, after = positions[sample[:-1]], positions[sample[1:]]
     if (positions[order[: sizes[0]]] == positions[order[-sizes[0] :]]).all() and (
@@ -120,7 +136,7 @@ def from_row_order(time: Array, positions: Array) -> tuple[Array, list[str]]:
         )
     strangers = after[:, np.random.default_rng(0).permutation(sample.shape[1])]
     if np.nansum(np.abs(after - before)) > _AS_IF_SHUFFLED * np.nansum(np.abs(strangers - before)):
-        note += "That is probably wrong: a row moves as far as if the rows were shuffled. "
+        note += "That is probably wrong: a row moves as far as if the rows were shuffled."
     else:
-        note += "If the rows are reordered between times, the tracks are wrong. "
-    return ids, [note + _NAME_THE_ID]
+        note += "If the rows are reordered between times, the tracks are wrong."
+    return ids, [NotedCaution.of(_NAME_THE_ID, key="row_order", statement=note)]

@@ -7,18 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.display import counted, percent
+from ..._core.findings import Note, NotedCaution, key_of
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...tracks import Tracks
 from ...units import figures, si_factor
 from .._parsing.column_names import unit_named
-from .rows import WARNING
 
 _COUNTS = ("frame", "step")
 _SAMPLE = 50_000  # steps that are compared with their velocities
 _AGREE = 1.25  # the factor within which two speeds are the same
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6}
 _AT_REST = "came to rest for good, as particles stuck to a wall do"
+_DEGREES = NotedCaution(
+    "degrees",
+    "The positions are longitude and latitude, which are no lengths: boxes differ in size, and "
+    "volumes and flow rates are distorted.",
+    "Project them first.",
+)
 
 
 def checked(
@@ -27,15 +33,11 @@ def checked(
     """The tracks, with notes on what could mislead. `stated_length` is the file's own unit."""
     notes, attributes = _with_unknowns(tracks), dict(tracks.attributes)
     if (stated_length or "").lower().startswith("deg"):
-        notes.append(
-            f"{WARNING}The positions are longitude and latitude, which are no lengths: boxes "
-            "differ in size, and volumes and flow rates are distorted. Project them first."
-        )
+        notes.append(_DEGREES)
     if tracks.n_tracks == tracks.n_observations:
-        notes.append(
-            f"{WARNING}No particle is seen twice, so there is no motion to analyse. "
-            + ("Give all the times." if tracks.n_frames == 1 else "Check which column is the id.")
-        )
+        remedy = "Give all the times." if tracks.n_frames == 1 else "Check which column is the id."
+        text = "No particle is seen twice, so there is no motion to analyse."
+        notes.append(NotedCaution("no_motion", text, remedy))
     if (
         velocities
         and "velocity" in attributes
@@ -48,13 +50,23 @@ def checked(
         if tracks.units.metres and abs(factor - 1) > 1e-9:
             attributes["velocity"] = attributes["velocity"] * factor
             unit = f"{tracks.length_unit}/{(tracks.time_unit or '').split(' since ')[0]}"
-            notes.append(f"Velocities are converted from {velocity_unit} to {unit}.")
+            notes.append(
+                Note(
+                    "velocities_converted",
+                    f"Velocities are converted from {velocity_unit} to {unit}.",
+                )
+            )
     if (still := stuck(tracks)).any():
         attributes["stuck"] = np.repeat(still, np.diff(tracks.offsets))
         notes.append(
-            f"{WARNING}{counted(int(still.sum()), 'track')} ({percent(still.mean())}) {_AT_REST}, "
-            f"and so fake dead zones. The first is track {tracks.ids[still.argmax()]}. Leave them "
-            "out with the setting drop_stuck=True (--drop-stuck), or tracks.where('stuck', False)."
+            NotedCaution(
+                "stuck_tracks",
+                f"{counted(int(still.sum()), 'track')} ({percent(still.mean())}) {_AT_REST}, and "
+                f"so fake dead zones. The first is track {tracks.ids[still.argmax()]}.",
+                "Leave them out with {drop_stuck}, or tracks.where('stuck', False).",
+                {"drop_stuck": True},
+                numbers={"tracks": still.sum(), "share": still.mean()},
+            )
         )
     return replace(tracks, notes=tuple(dict.fromkeys(notes)), attributes=attributes)
 
@@ -63,22 +75,25 @@ def _with_unknowns(tracks: Tracks) -> list[str]:
     """The notes, asking once for what is still unknown and no longer for what was given."""
     asks = {}
     if tracks.length_unit is None:
-        asks["--length-unit"] = "The data states no unit of length. Give length_unit="
+        asks["length_unit"] = "The data states no unit of length.", "Give {length_unit}."
     if tracks.time_unit in _COUNTS:
-        asks["--dt"] = f"Time counts {tracks.time_unit}s. Give the duration of one with dt="
+        asks["dt"] = f"Time counts {tracks.time_unit}s.", "Give the duration of one with {dt}."
     elif tracks.time_unit is None and tracks.n_frames > 1:
-        asks["--time-unit"] = "The data states no unit of time. Give time_unit="
-    notes = []
+        asks["time_unit"] = "The data states no unit of time.", "Give {time_unit}."
+    notes, asked = [], set()
     for note in tracks.notes:
-        told, _, request = note.rpartition(". ")
-        asked = set(re.findall(r"--(?:dt|length-unit|time-unit)", request))
-        settled = told and asked and not asks and not note.startswith(WARNING)
-        notes.append(f"{told}." if settled else note)
-    notes += [f"{ask} ({flag})." for flag, ask in asks.items() if flag not in " ".join(notes)]
-    if tracks.time_is_age and not any(re.search(r"\bage\b", note) for note in tracks.notes):
+        named = {"length_unit", "time_unit", "dt"} & {*getattr(note, "settings", ())}
+        settled = named and not asks and isinstance(note, Note)
+        notes.append(Note.of(note, remedy="") if settled else note)
+        asked |= named
+    notes += [Note(f"no_{name}", *ask) for name, ask in asks.items() if name not in asked]
+    if tracks.time_is_age and "time_is_age" not in map(key_of, notes):
         notes.append(
-            "Time is each particle's age, so the tracks share no clock, and results for single "
-            "intervals are withheld."
+            Note(
+                "time_is_age",
+                "Time is each particle's age, so the tracks share no clock, and results for single "
+                "intervals are withheld.",
+            )
         )
     return notes
 
@@ -123,7 +138,7 @@ def _against_velocities(tracks: Tracks, size: float, unit: str | None) -> list[s
     if not 0 < ratio < math.inf:
         return []
     metres, seconds = tracks.units.metres, tracks.units.seconds
-    remedy = "Check length_unit= (--length-unit), time_unit= (--time-unit) and dt= (--dt)."
+    remedy = "Check {length_unit}, {time_unit} and {dt}."
     if tracks.time_unit in _COUNTS:
         if not resolved:
             return []
@@ -131,14 +146,17 @@ def _against_velocities(tracks: Tracks, size: float, unit: str | None) -> list[s
             step = f"{figures(ratio * metres / size)} s"
         else:
             step = f"{figures(ratio)}, if they share the positions' unit of length"
-        return [f"By the velocities, one {tracks.time_unit} lasts about {step}."]
+        return [
+            Note("frame_time", f"By the velocities, one {tracks.time_unit} lasts about {step}.")
+        ]
     if metres and seconds and size > 0:
         off = ratio * metres / seconds / size
         if off > 2.5 or (resolved and not _near(off, 1)):
-            return [
-                f"{WARNING}By their positions the particles move {figures(off, 2)} times as fast "
-                f"as their velocities in {unit} say, so a unit or the time step is wrong. {remedy}"
-            ]
+            text = (
+                f"By their positions the particles move {figures(off, 2)} times as fast as their "
+                f"velocities in {unit} say, so a unit or the time step is wrong."
+            )
+            return [NotedCaution("speeds_differ", text, remedy, numbers={"ratio": off})]
         return []
     if not resolved:
         return []
@@ -148,17 +166,22 @@ def _against_velocities(tracks: Tracks, size: float, unit: str | None) -> list[s
         for time, lasts in times.items():
             for length, long in lengths.items():
                 if _near(ratio * long / lasts, size):
-                    return [
-                        f"The velocities, in {unit}, fit positions in {length} and times in {time}."
-                    ]
+                    fit = f"fit positions in {length} and times in {time}"
+                    return [Note("units_fit", f"The velocities, in {unit}, {fit}.")]
     elif _near(ratio, 1):
         return []
     elif _near(ratio, 1000) and metres in (None, 1e-3) and seconds in (None, 1.0):
-        return ["The velocities state no unit. They fit m/s, with positions in mm and times in s."]
-    return [
-        f"{WARNING}By their positions the particles move {figures(ratio, 2)} times as fast as "
-        f"their velocities say, so the units differ or the time step is wrong. {remedy}"
-    ]
+        return [
+            Note(
+                "units_fit",
+                "The velocities state no unit. They fit m/s, with positions in mm and times in s.",
+            )
+        ]
+    text = (
+        f"By their positions the particles move {figures(ratio, 2)} times as fast as their "
+        "velocities say, so the units differ or the time step is wrong."
+    )
+    return [NotedCaution("speeds_differ", text, remedy, numbers={"ratio": ratio})]
 
 
 def _near(a: float, b: float) -> bool:
@@ -174,16 +197,14 @@ def without_stuck(tracks: Tracks) -> Tracks:
     if still.all():
         raise LagkitError(f"Every track {_AT_REST}. Check the export, or shorten the time window.")
     moving = tracks.select(~still)
-    note = (
-        f"Left out {counted(int(still.sum()), 'track')} ({percent(still.mean())}) that {_AT_REST}."
+    note = Note(
+        "stuck_dropped",
+        f"Left out {counted(int(still.sum()), 'track')} ({percent(still.mean())}) that {_AT_REST}.",
     )
     return replace(
         moving,
         attributes={**moving.attributes, "stuck": np.zeros(moving.n_observations, bool)},
-        notes=(
-            *(old for old in tracks.notes if not old.startswith(WARNING) or _AT_REST not in old),
-            note,
-        ),
+        notes=(*(old for old in tracks.notes if key_of(old) != "stuck_tracks"), note),
     )
 
 

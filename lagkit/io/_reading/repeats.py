@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.display import counted
+from ..._core.findings import Note, NotedCaution
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...tracks._rows import complete_rows
 from .._parsing.plain_numbers import whole_if_possible
-from .rows import WARNING
 
 
 class Resolved(NamedTuple):
@@ -44,7 +44,12 @@ def resolved(
         and 0 < unlinked.sum() < len(rows)
         and (np.diff(time[rows[unlinked]]) == 0).any()
     ):
-        notes.append(f"Dropped {counted(int(unlinked.sum()), 'row')} with the id -1, as unlinked.")
+        notes.append(
+            Note(
+                "unlinked_rows",
+                f"Dropped {counted(int(unlinked.sum()), 'row')} with the id -1, as unlinked.",
+            )
+        )
         rows = rows[~unlinked]
     distinct, codes = np.unique(ids[rows], return_inverse=True)
     names = whole_if_possible(distinct) if names is None else names[distinct.astype(int)]
@@ -53,7 +58,12 @@ def resolved(
     again = _again(codes, time[rows])
     copies = again & np.append(False, (np.diff(positions[rows], axis=0) == 0).all(1))
     if copies.any():
-        notes.append(f"Dropped {counted(int(copies.sum()), 'row')} that repeated another exactly.")
+        notes.append(
+            Note(
+                "copied_rows",
+                f"Dropped {counted(int(copies.sum()), 'row')} that repeated another exactly.",
+            )
+        )
         rows, codes, again = rows[~copies], codes[~copies], again[~copies]
     points = positions[rows]
     if again.any():
@@ -66,13 +76,11 @@ def resolved(
             starts = np.flatnonzero(~again)
             points = np.add.reduceat(points, starts) / np.diff(starts, append=len(again))[:, None]
             rows, codes = rows[starts], codes[starts]
-            notes.append(f"{found} The mean of such places is used.")
+            notes.append(Note("repeats_averaged", f"{found} The mean of such places is used."))
         elif rule == "split":
             codes, names = _cut(codes, names, again | np.roll(again, -1))
-            notes.append(
-                f"{WARNING}{found} Such tracks are cut there, and no move to or from those places "
-                "is counted."
-            )
+            cut = "Such tracks are cut there, and no move to or from those places is counted."
+            notes.append(NotedCaution("tracks_split", f"{found} {cut}"))
         else:
             raise LagkitError(
                 f"{found} If ids are unique only within a process, a file or an injection, give "

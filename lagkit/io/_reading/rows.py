@@ -7,8 +7,6 @@ from typing import Any
 
 from .._parsing.timestamps import Start
 
-WARNING = "Warning: "  # begins a note that threatens the result
-
 
 @dataclass(frozen=True)
 class Options:

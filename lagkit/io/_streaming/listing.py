@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from ..._core.display import counted
+from ..._core.findings import Note
 from ...tracks import Clock
 from .._files.numbered import families
 from .._reading.registry import Format
@@ -61,6 +62,10 @@ def chained(files: Sequence[Path], one: Callable[[Path], Indexed | None]) -> Ind
     return Indexed(
         [time for part in parts for time in part.times],
         read,
-        notes=[f"An id means the same particle in all {counted(len(parts), 'file')}."],
+        notes=[
+            Note(
+                "shared_ids", f"An id means the same particle in all {counted(len(parts), 'file')}."
+            )
+        ],
         sizes=sizes if len(sizes) == len(places) else None,
     )

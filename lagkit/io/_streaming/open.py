@@ -1,11 +1,11 @@
 """Opening tracks without reading them, and choosing between that and reading them whole."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..._core.findings import key_of, remarked
 from ..._core.machine import progress, spans
 from ..._core.workers import slots, spread
 from ...errors import LagkitError
@@ -21,7 +21,9 @@ from .stream import TrackStream, filled, timeline
 
 LARGE = 20_000_000  # positions, from which a record is streamed: read whole, they take about 2 GB
 _SMALLEST_FRAME = 1_000  # positions; with fewer, going frame by frame costs more than it saves
-_TALLY = re.compile(r"\d (repeated )?(row|point)s?\b")
+# The keys of the notes that count rows, which are true of the frames that were read only.
+_TALLIES = {"incomplete_rows", "incomplete_points", "unlinked_rows", "copied_rows", "short_rows"}
+_TALLIES |= {"repeats_averaged", "tracks_split"}
 
 
 def open_tracks(source: Any, **options: Any) -> TrackStream:
@@ -130,9 +132,11 @@ def _stream_of(shelf: Shelf, request: Request, place: Located) -> TrackStream | 
     undated = replace(request, declared={**request.declared, "dt": None})
     head = undated.finished(first._replace(tracks=head), place)
     notes = tuple(
-        note + " (In the first frames; others may be alike.)" * bool(_TALLY.search(note))
+        remarked(note, "(In the first frames; others may be alike.)")
+        if key_of(note) in _TALLIES
+        else note
         for note in head.notes
-        if len(times) < 3 or "No particle is seen twice" not in note
+        if len(times) < 3 or key_of(note) != "no_motion"
     )
     size = max(1, _frame_size(shelf, times.tolist()))
     one = head.select([0])

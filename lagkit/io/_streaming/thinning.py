@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import key_of, remarked
 from ..._core.frozen import Array
 from ..._core.machine import progress, spans
 from ..._core.workers import slots, spread
@@ -41,7 +42,7 @@ class Survey:
         rows[0] += describe(tracks)["observations"] - tracks.n_observations  # repeated rows
         files = dict.fromkeys(tracks.source.files if tracks.source else ())
         found = dict(zip(frames, rows.tolist(), strict=True))
-        notes = dict.fromkeys(note for note in tracks.notes if "numbered by row" not in note)
+        notes = dict.fromkeys(note for note in tracks.notes if key_of(note) != "numbered_by_row")
         self.add(Survey(found, [keys_of(tracks.ids)], [tracks.bounds], notes, files))
 
     def add(self, other: "Survey") -> None:
@@ -79,10 +80,13 @@ class Survey:
 
     def remarks(self, stream: TrackStream) -> list[str]:
         """The stream's notes, and the first of each other kind that its frames gave."""
-        kinds = {_kind(note): note for note in reversed(self.notes)}
-        known = {_kind(note) for note in stream.notes}
+        kinds = {key_of(note) or note: note for note in reversed(self.notes)}
+        known = {key_of(note) or note for note in stream.notes}
         later = [note for kind, note in reversed(kinds.items()) if kind not in known]
-        return [*stream.notes, *(f"{note} (In one frame; others may be alike.)" for note in later)]
+        return [
+            *stream.notes,
+            *(remarked(note, "(In one frame; others may be alike.)") for note in later),
+        ]
 
 
 def surveyed(stream: TrackStream) -> dict[str, Any]:
@@ -177,8 +181,3 @@ def _some(sample: Sample, halvings: int) -> Sample:
 
     keep = pd.util.hash_array(keys_of(sample[0])) >> np.uint64(64 - halvings) == 0
     return sample[0][keep], sample[1][keep], sample[2][keep]
-
-
-def _kind(note: str) -> str:
-    """A note's first sentence without its numbers, which differ from frame to frame."""
-    return "".join(sign for sign in note.partition(". ")[0] if sign.isalpha() and sign != "s")

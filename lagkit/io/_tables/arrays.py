@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError, positive
 from ...tracks import Tracks
@@ -101,7 +102,9 @@ def _rows(arrays: Arrays, options: Options, what: object, need: str) -> Rows:
         rows.notes += notes
     if rows.time_unit == "frame" and step is not None and step.size == 1:
         rows.time, rows.time_unit = rows.time * positive(step.item(), "file's dt"), None
-        rows.notes.append(f"Times are the frame numbers × the file's dt, {step.item():g}.")
+        rows.notes.append(
+            Note("time_from_dt", f"Times are the frame numbers × the file's dt, {step.item():g}.")
+        )
     rows.length_unit = rows.length_unit or stated.get("length_unit")
     rows.time_unit = rows.time_unit or stated.get("time_unit")
     rows.rpm = stated.get("rpm")
@@ -155,7 +158,8 @@ def _components(
         )
     if not found:
         return arrays, None, []
-    shape, notes = arrays[found[0]].shape, []
+    shape = arrays[found[0]].shape
+    notes: list[str] = []
     order = _axis_order(options, 3) if len(shape) == 3 else None
     short = [axis for axis in (len(shape) - 1, 0, 1) if shape[axis] in (2, 3)]
     clocks = [v.shape for n, v in arrays.items() if (role_of(n) or "-")[0] in ("time", "frame")]
@@ -167,10 +171,17 @@ def _components(
         raise LagkitError(f"The array {found[0]} has the shape {shape}. Check axes= (--axes).")
     if order is None and len(shape) == 3:
         if len(set(short)) > 1:
-            notes.append(f"In {found[0]}, of shape {shape}, axis {axis + 1} is taken for x, y, z.")
+            notes.append(
+                Note(
+                    "xyz_axis",
+                    f"In {found[0]}, of shape {shape}, axis {axis + 1} is taken for x, y, z.",
+                )
+            )
         if axis == 2 and (not clocks or (found[0] == "positions" and clocks[0] == shape[:1])):
             order = _usual_order(arrays[found[0]], bool(clocks), what)
-            notes += [f"The axes of {found[0]} are taken as time, track, xyz."] * (not clocks)
+            notes += [
+                Note("axes_order", f"The axes of {found[0]} are taken as time, track, xyz.")
+            ] * (not clocks)
     speeds = [n for n in vectors if _VELOCITIES.fullmatch(bare[n]) and arrays[n].shape == shape]
     split = {name: values for name, values in arrays.items() if name not in (*found, *speeds)}
     for name, letters in zip((*found, *speeds), ("xyz", "uvw"), strict=False):

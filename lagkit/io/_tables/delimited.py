@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ..._core.display import counted
+from ..._core.findings import Note
 from ..._core.machine import threads
 from ...errors import LagkitError
 from .._files import limits as _limits
@@ -70,16 +71,26 @@ class Reading:
     @property
     def notes(self) -> list[str]:
         """What was passed over."""
-        notes = []
+        notes: list[str] = []
         if self.skipped:
             notes.append(
-                f"Skipped {counted(len(self.skipped), 'line')} of text, comments or totals among "
-                f"the rows, first line {self.skipped[0]:,}."
+                Note(
+                    "skipped_lines",
+                    f"Skipped {counted(len(self.skipped), 'line')} of text, comments or totals "
+                    f"among the rows, first line {self.skipped[0]:,}.",
+                )
             )
         if self.short:
-            notes.append(f"The last cells are missing in {counted(self.short, 'row')}.")
+            notes.append(
+                Note("short_rows", f"The last cells are missing in {counted(self.short, 'row')}.")
+            )
         if self.gaps:
-            notes.append(f"Text counts as a gap in the columns {', '.join(sorted(self.gaps))}.")
+            notes.append(
+                Note(
+                    "text_gaps",
+                    f"Text counts as a gap in the columns {', '.join(sorted(self.gaps))}.",
+                )
+            )
         return notes
 
     def _quickly(self, block: bytes) -> Any:

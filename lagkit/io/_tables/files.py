@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..._core.display import counted
+from ..._core.findings import Note, key_of
 from ..._core.machine import progress
 from ...errors import LagkitError
 from .._files.encodings import decode, open_bytes
@@ -17,7 +18,7 @@ from .._files.numbered import families, file_numbers, listed, one_family
 from .._parsing.column_names import role_of
 from .._parsing.spreadsheet_numbers import decimal_marks, is_number, number
 from .._parsing.table_layout import Layout, layout_of
-from .._parsing.timestamps import DAY, UNSURE_DATE, is_stamp
+from .._parsing.timestamps import DAY, is_stamp
 from .._reading.assemble import joined
 from .._reading.identity import coded, one_tracer
 from .._reading.rows import Frames, Options, Rows
@@ -63,7 +64,7 @@ def text_rows(
     marks = decimal_marks({n: layout.column(n) for n in needed}, options.decimal, what, usual=usual)
     marks |= dict.fromkeys(rest, marks[choice.position[0]] if needed else None)
     if "," in marks.values() and not options.decimal:
-        notes.append("Commas are read as decimal marks.")
+        notes.append(Note("decimal_commas", "Commas are read as decimal marks."))
     optional, vectors = {*rest, *choice.velocity}, [choice.position, choice.velocity]
     reading = Reading(what, layout, marks, list(dict.fromkeys(labels)), optional, vectors)
     rows = rows_from_choice(reading.columns(opened), choice, options, what)
@@ -81,7 +82,7 @@ def _extras(layout: Layout, choice: Choice) -> tuple[list[str], list[str]]:
     left = [
         name for name in others if name not in kept and cells.get(name, True) and not role_of(name)
     ]
-    return kept, [f"Columns left out: {listed(left)}."] * bool(left)
+    return kept, [Note("other_columns", f"Columns left out: {listed(left)}.")] * bool(left)
 
 
 def text_file(path: Path, options: Options, need: str) -> Rows:
@@ -136,7 +137,10 @@ def series(
         named = all(re.search(r"(?i)(?<![a-z])(time|t)[-_= ]?\d", path.name) for path in files)
         times = file_numbers(files)
         counts = not named and all(time == int(time) for time in times)
-        notes += [*more, "The files hold no time, so it is the number in their names."]
+        notes += [
+            *more,
+            Note("time_from_names", "The files hold no time, so it is the number in their names."),
+        ]
         return Frames(
             times, lambda i: _or_empty(read, files[i], options), "frame" if counts else None, notes
         )
@@ -152,7 +156,12 @@ def series(
 def _or_empty(read: Callable[[Path, Options, str], Rows], path: Path, options: Options) -> Rows:
     if path.stat().st_size > 4:
         return read(path, options, "x y")
-    return Rows(None, None, [[]], notes=["Some files are empty, and count as without particles."])
+    return Rows(
+        None,
+        None,
+        [[]],
+        notes=[Note("empty_files", "Some files are empty, and count as without particles.")],
+    )
 
 
 def _together(
@@ -176,11 +185,15 @@ def _together(
     if lasting and all(part.ids is None for part in parts) and "id" not in options.columns:
         for path, part in zip(paths, parts, strict=True):
             part.ids = np.full(len(alone(part, options, path)), path.stem, object)
-            part.notes = [note for note in part.notes if "one tracer" not in note]
-        notes.append("There are no ids, so each file is read as one track.")
+            part.notes = [note for note in part.notes if key_of(note) != "one_tracer"]
+        notes.append(Note("track_a_file", "There are no ids, so each file is read as one track."))
     elif lasting and "id" not in options.columns:
         _refuse_shared_ids(parts, paths, spans)
-        notes.append(f"An id means the same particle in all {counted(len(parts), 'file')}.")
+        notes.append(
+            Note(
+                "shared_ids", f"An id means the same particle in all {counted(len(parts), 'file')}."
+            )
+        )
     rows = joined(parts)
     return replace(rows, notes=[*rows.notes, *notes])
 
@@ -190,7 +203,7 @@ def _on_one_clock(parts: list[Rows]) -> None:
     if not (starts := [part.start for part in parts if part.start]):
         return
     days = {start.nanoseconds // int(DAY * 1e9) for start in starts}
-    if len(days) > 1 and any(UNSURE_DATE in part.notes for part in parts):
+    if len(days) > 1 and any("unsure_date" in map(key_of, part.notes) for part in parts):
         raise LagkitError(
             f"Dates such as {starts[0].text!r} could have the day or the month first. Give "
             "day_first=True or False (--day-first, --month-first)."

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...units import si_factor
@@ -55,7 +56,12 @@ def in_one_unit(
         if own in (None, unit) or (unit or "").startswith("deg"):
             continue
         if kind == "velocity":
-            notes.append("The velocities are left out: their components differ in unit.")
+            notes.append(
+                Note(
+                    "velocity_units",
+                    "The velocities are left out: their components differ in unit.",
+                )
+            )
             return [], None
         size, wanted = si_factor(own, "length"), si_factor(unit, "length")
         if size is None or wanted is None:
@@ -63,8 +69,13 @@ def in_one_unit(
                 f"The coordinates are in different units: {listed(names)}. Export them in one."
             )
         values[axis] = values[axis] * (size / wanted)
-        notes.append(f"The column {names[axis]} is converted to {unit}.")
+        notes.append(Note("column_converted", f"The column {names[axis]} is converted to {unit}."))
     if kind == "length" and unit and not (unit_of_kind(unit, "length") or unit.startswith("deg")):
-        notes.append(f"{unit!r}, in the name {names[0]}, is no known unit of length.")
+        notes.append(
+            Note(
+                "unknown_length_unit",
+                f"{unit!r}, in the name {names[0]}, is no known unit of length.",
+            )
+        )
         unit = None
     return values, unit

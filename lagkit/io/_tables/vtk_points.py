@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._core.findings import Note
 from ...errors import LagkitError
 from .._parsing.column_names import role_of
 from .._reading.rows import Frames, Options, Rows
@@ -43,16 +44,20 @@ def read_points(path: Path, options: Options) -> Rows | None:
     if (ghosts := arrays.pop("vtkGhostType", None)) is not None:
         owned = ghosts.astype(np.uint8) & _DUPLICATE == 0
         arrays = {name: values[owned] for name, values in arrays.items()}
-        notes += ["Dropped ghost points, which copy those of another piece."] * (not owned.all())
+        notes += [
+            Note("ghost_points", "Dropped ghost points, which copy those of another piece.")
+        ] * (not owned.all())
     options = with_defaults(options, x="Points:0", y="Points:1", z="Points:2")
     has_id = "id" in options.columns or any((role_of(n) or [""])[0] == "id" for n in arrays)
     if not has_id and (index := next((n for n in arrays if n.lower() in ("index", "idx")), None)):
         options = with_defaults(options, id=index)
-        notes.append(f"The array {index!r} is taken as the particles' id.")
+        notes.append(Note("id_array", f"The array {index!r} is taken as the particles' id."))
     rows = cloud_rows(arrays, options, path)
     if rows.ids is None and rows.time is not None and ghosts is None:
         rows.ids = _line_numbers(read_dataset(path))
-        notes += ["There are no ids, so each line is read as a track."] * (rows.ids is not None)
+        notes += [Note("track_a_line", "There are no ids, so each line is read as a track.")] * (
+            rows.ids is not None
+        )
     rows.notes += notes
     rows.files += [path, *sources_of(path)]
     return rows
@@ -99,13 +104,20 @@ def indexed_frames(index: Path, options: Options, block: str | None = None) -> F
         kept = [name for name in blocks if "id" in options.columns or holds_particles(blocks[name])]
     if not kept:
         raise no_particles(index)
-    notes = [f"Left out the block {name!r}." for name in blocks if name not in kept]
+    notes = [
+        Note("other_block", f"Left out the block {name!r}.") for name in blocks if name not in kept
+    ]
     files = [path for entry, path in zip(entries, files, strict=True) if entry.block in kept]
     stated = [entry.time for entry in entries if entry.block in kept]
     times = [time for time in stated if time is not None]
     if not times:
         frames = frames_of(files, range(len(files)), options, "frame")
-        notes.append(f"{index.name} states no times, so its files are counted as frames.")
+        notes.append(
+            Note(
+                "counted_frames",
+                f"{index.name} states no times, so its files are counted as frames.",
+            )
+        )
     elif len(times) == len(files):
         frames = frames_of(files, times, options)
     else:
@@ -127,7 +139,9 @@ def one_index(files: list[Path], options: Options) -> Frames:
         by_name = {path.name: path for path in by_name.values()}
     chosen = by_name[pick(list(by_name), options.part, "series of particles", files[0].parent)]
     frames = indexed_frames(chosen, options)
-    frames.notes.append(f"Read {chosen.name}, and left out the other series beside it.")
+    frames.notes.append(
+        Note("one_series", f"Read {chosen.name}, and left out the other series beside it.")
+    )
     return frames
 
 

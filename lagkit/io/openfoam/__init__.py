@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from .._files.encodings import read_bytes
@@ -43,7 +44,8 @@ def read(files: list[Path], options: Options) -> Frames:
             "with a cloud of particles; if it was written collated, run reconstructPar."
         )
     cloud = pick(sorted(clouds), options.part or named, "clouds", case)
-    folders, notes = clouds[cloud], [f"Read the cloud {cloud} at every time of the case."]
+    folders = clouds[cloud]
+    notes: list[str] = [Note("whole_cloud", f"Read the cloud {cloud} at every time of the case.")]
     if len(files) > 1:
         given = {path.resolve().parent for path in files}
         folders, notes = [folder for folder in folders if folder in given], []
@@ -54,8 +56,11 @@ def read(files: list[Path], options: Options) -> Frames:
     if any(folder.parents[2] != case for folder in folders):  # each processor's mesh is read once
         folders.sort(key=lambda folder: natural(folder.parents[2]))
     notes.append(
-        "OpenFOAM states no units. If they are the usual m and s, give length_unit= "
-        "(--length-unit) and time_unit= (--time-unit)."
+        Note(
+            "no_units",
+            "OpenFOAM states no units.",
+            "If they are the usual m and s, give {length_unit} and {time_unit}.",
+        )
     )
     mesh_of = lru_cache(maxsize=1)(_mesh)
     return Frames(
@@ -123,7 +128,12 @@ def _cloud(folder: Path, options: Options, mesh_of: Callable[..., Mesh]) -> Rows
                 f"Restore the mesh that the case ran on, {_EXPORT}."
             ) from None
         files += mesh_files
-        notes.append("Positions are converted from barycentric coordinates, with the case's mesh.")
+        notes.append(
+            Note(
+                "barycentric",
+                "Positions are converted from barycentric coordinates, with the case's mesh.",
+            )
+        )
 
     def field(file: FoamFile) -> Array | None:
         return (

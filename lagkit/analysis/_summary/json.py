@@ -1,17 +1,22 @@
 """An analysis as plain values, in the data's own units."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._version import __version__
-from ._result import Analysis
+from ..._core.findings import Wording, for_file, worded
+from ..._version import __version__
+
+if TYPE_CHECKING:
+    from .._result import Analysis
 
 
 def as_json(result: Analysis) -> dict[str, Any]:
-    """See `Analysis.to_dict`."""
+    """What `Analysis.to_dict` gives, before `plain` has made sentences of its findings."""
     operator, sets, model, stay = result.operator, result.sets, result.model, result.residence
     found, bars = operator.diagnostics, result.intervals
 
@@ -19,7 +24,8 @@ def as_json(result: Analysis) -> dict[str, Any]:
         both = getattr(bars, name, None)
         return both if both is None or index is ... else both[index]
 
-    values = {
+    corrected = result.corrected_mixing_times
+    return {
         "version": __version__,
         "data": result.data,
         "length_unit": result.units.length,
@@ -70,6 +76,7 @@ def as_json(result: Analysis) -> dict[str, Any]:
             name: {
                 "steps": mixing.steps,
                 "time": mixing.time,
+                "corrected_time": corrected.get(name),
                 "interval": interval("mixing_time", name) if mixing.mixed else None,
                 "outcome": mixing.outcome,
                 "centre": mixing.centre,
@@ -77,21 +84,22 @@ def as_json(result: Analysis) -> dict[str, Any]:
             for name, mixing in result.mixing.items()
         },
         "checks": [
-            {"name": c.name, "passed": c.passed, "detail": c.detail, "remedy": c.remedy}
+            {name: getattr(c, name) for name in ("name", "key", "passed", "detail", "remedy")}
             for c in result.checks
         ],
         "warnings": result.warnings,
         "notes": result.notes,
     }
-    return plain(values)
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, wording: Wording = for_file) -> Any:
     """Lists, dictionaries, text and finite numbers; None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str):
+        return worded(value, wording)
     if isinstance(value, Mapping):
-        return {key: plain(part) for key, part in value.items()}
+        return {key: plain(part, wording) for key, part in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(part) for part in value]
+        return [plain(part, wording) for part in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

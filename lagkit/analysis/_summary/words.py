@@ -1,12 +1,19 @@
-"""An analysis in words and tables, for people."""
+"""An analysis in sentences, and its summary, for people."""
+
+from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._core.display import Summary, counted, percent
-from ..counts import describe_diffusion
-from ..markov import VOLUMES
-from ._result import Analysis
+from ..._core.display import Summary, counted, percent
+from ..._core.findings import Note, prefixed
+from ...markov import VOLUMES
+from . import tables
+
+if TYPE_CHECKING:
+    from .._result import Analysis
+
+_UNCORRECTED = "None: the times are the paper's uncorrected ones."
 
 
 def findings(result: Analysis) -> tuple[str, ...]:
@@ -21,7 +28,7 @@ def findings(result: Analysis) -> tuple[str, ...]:
             f"The slowest unevenness fades to 37 % (1/e) in {show(result.relaxation_time)}"
             + (f", with 95 % confidence {span}." if span != "unknown" else ".")
         )
-    if len(sets) and result.settings.network == "graph":
+    if len(sets) and not result.has_clock:
         lines.append(
             f"{counted(len(sets), 'group')} of tracks stay together through the record, with "
             f"{percent(sets.volumes.sum() / result.operator.volumes.sum())} of the liquid."
@@ -52,43 +59,10 @@ def findings(result: Analysis) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def compartment_table(result: Analysis) -> dict[str, Any]:
-    """One row a compartment, in the units that people read."""
-    columns = result.sets._columns()
-    factor, unit = result.units.volume_scale(result.operator.grid.dim)
-    columns[f"volume [{unit}]"] = result.model.volumes[:-1] * factor
-    factor, unit = result.units.time_scale()
-    columns[f"residence [{unit}]"] = result.residence.mean_time * factor
-    if result.intervals and result.intervals.residence_time is not None:
-        columns["95 % interval"] = [
-            result.units.show_span(*b) for b in result.intervals.residence_time
-        ]
-    return columns
-
-
-def settings_table(result: Analysis) -> dict[str, str]:
-    """The main settings as used, each with its reason where it was chosen."""
-    operator, settings, units = result.operator, result.settings, result.units
-    values = {
-        **({"network": settings.network} if settings.network else {}),
-        "lag": units.show_time(operator.lag),
-        "box": f"{units.show_length(settings.box)}, "
-        + counted(len(operator), "adapted cell" if settings.network else "box"),
-        "diffusion": describe_diffusion(operator.diffusion, operator.grid.dim, units),
-        "sets": f"{len(result.sets)}, cut at {settings.threshold:g}"
-        if len(result.sets)
-        else "none",
-        "up": str(settings.up),
-    }
-    return {
-        name: f"{text}. {result.reasons.get(name, '')}".strip() for name, text in values.items()
-    }
-
-
 def sources(result: Analysis) -> dict[str, str]:
     """Which model gave which number."""
     units, model = result.units, result.model
-    if result.settings.network == "graph":
+    if not result.has_clock:
         return {"compartments": "From the graph of tracks that stay close, and SEBA."}
     relaxation = f"{units.show_time(result.relaxation_time)}, from {result.relaxation_source}."
     if result.relaxation_time != result.model_relaxation_time and result.tracked:
@@ -99,6 +73,18 @@ def sources(result: Analysis) -> dict[str, str]:
             f"The box model's steps, each taken as {units.show_time(result.step_time)} so that it "
             "relaxes as the tracks do."
         )
+    elif result.tracked and result.tracked.memory > 0 and not result.corrected:
+        facts["relaxation"] += (
+            f" Corrected by the tracks, it is {units.show_time(result.tracked.time)}."
+        )
+        facts["time correction"] = Note(
+            "uncorrected",
+            f"{_UNCORRECTED} The corrected ones stand beside them.",
+            "To use those throughout, give {pace}.",
+            {"pace": "tracks"},
+        )
+    elif result.settings.pace == "model":
+        facts["time correction"] = _UNCORRECTED
     if len(result.sets):
         facts["relaxation"] += (
             " The compartment model, which short-circuits through its background, gives "
@@ -117,30 +103,20 @@ def sources(result: Analysis) -> dict[str, str]:
 
 def summary(result: Analysis) -> Summary:
     """The text and HTML form of an analysis."""
-    units, operator, bars = result.units, result.operator, result.intervals
-    paired = "neighbours" if result.settings.network == "graph" else "points"
-    facts = {
-        "data": f"{counted(result.data['tracks'], 'track')}, "
-        f"{counted(operator.diagnostics.pairs, 'pair')} of {paired}.",
-        **settings_table(result),
-        **sources(result),
-    }
-    tables: dict[str, Any] = {}
+    facts = tables.settings(result) | sources(result)
+    if "tracks" in result.data:
+        pairs = counted(result.operator.diagnostics.pairs, "pair")
+        paired = "points" if result.has_clock else "neighbours"
+        facts = {"data": f"{counted(result.data['tracks'], 'track')}, {pairs} of {paired}."} | facts
+    shown: dict[str, Any] = {}
     if len(result.sets):
-        tables["Compartments"] = compartment_table(result)
-        tables["Flow rates"] = result.model._columns("flow_rates")
+        shown["Compartments"] = tables.without(tables.compartments(result).texts, tables.PLACE)
+        shown["Flow rates"] = tables.matrix("flow_rates", result)
     if result.mixing:
-        feeds = result.mixing
-        tables["Mixing times"] = {
-            "feed": list(feeds),
-            "at": [units.show_point(mixing.centre) for mixing in feeds.values()],
-            "outcome": [mixing.outcome for mixing in feeds.values()],
-        }
-        if bars:
-            spans = [units.show_span(*bars.mixing_time[n]) * m.mixed for n, m in feeds.items()]
-            tables["Mixing times"]["95 % interval"] = spans
+        shown["Mixing times"] = tables.without(tables.mixing(result).texts, tables.PLACE)
     checks = [
-        f"{c.name}: {'passed' if c.passed else 'NOT passed'}. {c.detail}" for c in result.checks
+        prefixed(f"{c.name}: {'passed' if c.passed else 'NOT passed'}.", c.detail)
+        for c in result.checks
     ]
     lead = (*result.verdict, "", *result.findings)
-    return Summary("lagkit analysis", facts, tables, result.warnings, result.notes, lead, checks)
+    return Summary("lagkit analysis", facts, shown, result.warnings, result.notes, lead, checks)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.frozen import Array
-from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum, noise_floor
-from ..transfer import Operator
+from ..._core.findings import Reason
+from ..._core.frozen import Array
+from ...spectrum import SingularSpectrum, Spectrum, eigenspectrum, noise_floor
+from ...transfer import Operator
 
 _NONE = "so there are no distinct compartments."
 
@@ -20,7 +21,7 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
         values = np.append(values, 0.0)
     slow = int(np.count_nonzero(values[:-1] > noise_floor(operator)))
     if slow < 2:
-        return 0, f"No part keeps its contents for even one lag, {_NONE}"
+        return 0, Reason("no_slow_mode", f"No part keeps its contents for even one lag, {_NONE}")
     gaps = -np.diff(values)[1:]
     rates = -np.log(np.clip(values, 1e-3, 1 - 1e-12))
 
@@ -31,20 +32,26 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
 
     widest = int(np.argmax(gaps[: slow - 1])) + 2
     if not real(widest):
-        return 0, f"The {name}s fall off without a spectral gap, {_NONE}"
+        return 0, Reason("no_gap", f"The {name}s fall off without a spectral gap, {_NONE}")
     # Of gaps that are about as wide, the last shows the most.
     k = max(k for k in range(2, slow + 1) if gaps[k - 2] >= 0.8 * gaps[widest - 2] and real(k))
     first = rates[1 : max(k + 1, min(slow + 1, 7))]
     if any(_like_plain_diffusion(operator, first, along) for along in _spreadings(operator)):
-        return 0, (
+        return 0, Reason(
+            "plain_diffusion",
             f"The {name}s are those of even diffusion in a vessel of this shape, with no spectral "
-            f"gap of the flow's own, {_NONE}"
+            f"gap of the flow's own, {_NONE}",
         )
-    return k, (
-        f"{'The widest' if k == widest else 'A wide'} gap in the spectrum follows {name} {k}: the "
-        "next pattern fades "
-        f"{min(rates[k] / rates[k - 1], 999):.3g} times as fast."
+    return k, gap_reason("The widest" if k == widest else "A wide", name, k, rates)
+
+
+def gap_reason(which: str, name: str, k: int, rates: Array) -> Reason:
+    """Why there are `k` sets: the gap that follows that value."""
+    ratio = min(rates[k] / rates[k - 1], 999)
+    why = (
+        f"{which} gap in the spectrum follows {name} {k}: the next pattern fades {ratio:.3g} times"
     )
+    return Reason("gap", f"{why} as fast.", numbers={"ratio": ratio})
 
 
 def _like_plain_diffusion(operator: Operator, rates: Array, along: Array) -> bool:

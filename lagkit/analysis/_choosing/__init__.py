@@ -1,0 +1,1 @@
+"""The rules that choose the settings which the user left open, each with its reason."""

@@ -1,0 +1,24 @@
+"""Stage 1, read: from whatever the user gave to the tracks that are analysed."""
+
+from typing import Any
+
+from ..io import TrackStream
+from ..tracks import Tracks
+from . import _streaming
+from ._advection import field_in, noting_unused, tracks_in
+from ._settings import Settings
+
+
+def prepare(source: Any, settings: Settings) -> Tracks:
+    """The tracks as the analysis sees them: read, with their units declared, cut to the window.
+
+    Of a record that is streamed, they are the frames that the lag needs.
+    """
+    return noting_unused(_streaming.held(open_source(source, settings), settings), settings)
+
+
+def open_source(source: Any, settings: Settings) -> Tracks | TrackStream:
+    """The tracks in the window, or those traced in a field; a large record stays in its files."""
+    if (field := field_in(source, settings)) is not None:
+        return tracks_in(field, settings)
+    return _streaming.read(source, settings)

@@ -1,0 +1,1 @@
+"""An analysis for its readers: sentences, the verdict, tables and JSON."""
