@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ._core.display import Summary, counted, to_frame
+from ._core.display import Summary, counted
 from ._core.findings import Caution
-from ._core.frozen import Array, Result, read_only
+from ._core.frozen import Array, Table, read_only
 from .errors import LagkitError, either, fraction, one_of, warn
 from .grid import positions_in
 from .regions import Mask
@@ -24,7 +24,7 @@ BACKGROUND = "background"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compartments(Result):
+class Compartments(Table):
     """K sets of boxes, and the background that is left over.
 
     In every array and table, compartment k is row k − 1. Found sets run from the bottom up.
@@ -141,10 +141,6 @@ class Compartments(Result):
         cells = operator.grid.locate(points.positions if isinstance(points, Tracks) else points)
         rows = positions_in(operator.end_cells if end else operator.cells, cells)
         return np.where(rows >= 0, (self.end_labels if end else self.labels)[rows], -1)
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a compartment."""
-        return to_frame(self._columns())
 
     def _require_on(self, operator: Operator) -> None:
         own = self.operator

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from ._core.display import Summary, to_frame
-from ._core.frozen import Array, Result
+from ._core.display import Summary
+from ._core.frozen import Array, Table
 from ._numerics.products import Product, submatrix
 from ._numerics.systems import solve_transient
 from .compartments import Compartments
@@ -17,7 +17,7 @@ from .transfer import Analysed, Operator, resolve, time_correction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResidenceTimes(Result):
+class ResidenceTimes(Table):
     """The expected time left in its compartment for what starts in each box.
 
     It counts the starting step and sees only every lag. It is not the length of a whole visit.
@@ -58,10 +58,6 @@ class ResidenceTimes(Result):
             )
         flat = np.ptp(times) <= 1e-9 * times.max()  # rounding alone must not set the range
         return np.histogram(times, bins, (times[0] / 2, times[0] * 1.5) if flat else None)
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a compartment."""
-        return to_frame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
         factor, unit = self.sets.operator.units.time_scale()

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ._core.display import Summary, counted, to_frame
+from ._core.display import Summary, counted
 from ._core.findings import Caution, Note
-from ._core.frozen import Array, Result
+from ._core.frozen import Array, Result, Table
 from ._numerics.eigen import largest_modulus, largest_symmetric
 from ._numerics.products import aligned
 from .errors import LagkitError, whole
@@ -19,7 +19,7 @@ _HANDFUL = 20  # boxes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Leading(Result):
+class _Leading(Table):
     """What eigenvalues and singular values have in common."""
 
     values: Array
@@ -56,10 +56,6 @@ class _Leading(Result):
     @property
     def _weight(self) -> Array:
         raise NotImplementedError
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame of the values and the gap after each."""
-        return to_frame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
         number = np.arange(1, len(self.values) + 1)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .display import Summarised
+from .display import Columns, Summarised, to_frame
 
 Array = NDArray[Any]
 
@@ -17,6 +17,17 @@ class Result(Summarised):
         for name, value in list(vars(self).items()):
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, read_only(value))
+
+
+class Table(Result):
+    """A result whose summary shows one table."""
+
+    def to_frame(self) -> Any:
+        """That table as a pandas DataFrame, in litres and seconds where the units are known."""
+        return to_frame(self._columns())
+
+    def _columns(self) -> Columns:
+        raise NotImplementedError
 
 
 def read_only(array: Array) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._core.display import Summary, counted, percent, to_frame
-from .._core.frozen import Array, Result
+from .._core.display import Summary, counted, percent
+from .._core.frozen import Array, Table
 from .._core.machine import progress, serial_blas
 from ..errors import LagkitError, fraction, positive
 from ..transfer import Analysed, Operator, resolve, time_correction
@@ -24,7 +24,7 @@ _LISTED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DeadZones(Result):
+class DeadZones(Table):
     """Where liquid stays undiluted. Times are in the data's unit.
 
     Attributes
@@ -86,10 +86,6 @@ class DeadZones(Result):
         if not lost.disconnected:
             return (found,)
         return found, f"Another {percent(lost.share_apart)} of the data exchanges nothing with it."
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a zone."""
-        return to_frame(self._columns())
 
     def _summed(self, values: Array | None) -> Array:
         return np.bincount(self.labels, values, len(self) + 1)[1:]

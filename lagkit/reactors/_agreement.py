@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core.display import Summary, to_frame
-from .._core.frozen import Array, Result
+from .._core.display import Summary
+from .._core.frozen import Array, Table
 from ..units import Units
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Agreement(Result):
+class Agreement(Table):
     """The relaxation time, then each feed's mixing time, on the `boxes` and on the `network`."""
 
     names: tuple[str, ...]
@@ -24,10 +24,6 @@ class Agreement(Result):
         """The network's times over the box model's, less 1."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(self.network / self.boxes - 1)
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a time."""
-        return to_frame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
         factor, unit = self.units.time_scale()

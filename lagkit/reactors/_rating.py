@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.display import Summary, to_frame
-from .._core.frozen import Array, Result
+from .._core.display import Summary
+from .._core.frozen import Array, Table
 from .._numerics.products import Product, submatrix
 from .._numerics.systems import solve_transient
 from ..compartments import Compartments
@@ -19,7 +19,7 @@ _MOST_STEPS = 5000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ratings(Result):
+class Ratings(Table):
     """How each of K compartments mixes inside, against how long it keeps its contents.
 
     Attributes
@@ -39,10 +39,6 @@ class Ratings(Result):
     verdicts: tuple[str, ...]
     sets: Compartments
     step_time: float | None = None
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a compartment."""
-        return to_frame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
         factor, unit = self.sets.operator.units.time_scale()

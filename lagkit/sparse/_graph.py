@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.display import Summary, counted, percent, to_frame
+from .._core.display import Summary, counted, percent
 from .._core.findings import Caution
-from .._core.frozen import Array, Result
+from .._core.frozen import Array, Result, Table
 from .._core.machine import in_threads
 from .._numerics.eigen import largest_symmetric
 from .._numerics.products import Product
@@ -115,7 +115,7 @@ class TrackGraph(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrackSets(Result):
+class TrackSets(Table):
     """Groups of tracks that stay together, the largest first.
 
     Attributes
@@ -164,10 +164,6 @@ class TrackSets(Result):
             centre[:, wraps] = space.lower[wraps] + space.period[wraps] * (angle / (2 * np.pi) % 1)
             centres[seen > 0, k] = centre[seen > 0]
         return centres
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a set."""
-        return to_frame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
         columns = {"name": self.names, "tracks": self.sizes, "coherence": self.coherence}

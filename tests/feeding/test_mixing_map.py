@@ -12,6 +12,7 @@ import lagkit as lk
 from lagkit.feeding import _steps
 from lagkit.feeding._margin import Margin
 from lagkit.feeding._places import boxes_of
+from lagkit.transfer import Source
 
 
 def dense_steps(operator, feeds=None, tolerance=0.05, share=0.95, limit=1000):
@@ -149,10 +150,11 @@ def test_a_hole_is_neither_wall_nor_surface():
     cells = np.delete(np.arange(125), 62)
     operator = lk.Operator.from_matrix(np.eye(124), grid=grid, cells=cells)
     x, y, z = operator.centres.T
-    np.testing.assert_array_equal(boxes_of(operator, "surface"), z == 4.5)
-    np.testing.assert_array_equal(boxes_of(operator, "bottom"), z == 0.5)
+    np.testing.assert_array_equal(boxes_of(Source(operator, operator.lag), "surface"), z == 4.5)
+    np.testing.assert_array_equal(boxes_of(Source(operator, operator.lag), "bottom"), z == 0.5)
     np.testing.assert_array_equal(
-        boxes_of(operator, "wall"), np.maximum(abs(x - 2.5), abs(y - 2.5)) == 2
+        boxes_of(Source(operator, operator.lag), "wall"),
+        np.maximum(abs(x - 2.5), abs(y - 2.5)) == 2,
     )
 
 
