@@ -11,7 +11,7 @@ from ..counts import count_transitions
 from ..errors import LagkitError, whole
 from ..spectrum import SingularSpectrum, Spectrum, eigenspectrum, singular_spectrum
 from ..tracks import Tracks
-from ..transfer._family import _member
+from ..transfer import family_member
 
 _FEWEST_WITH_DIFFUSION = 3  # pairs a box: each then reaches several boxes
 _WITHHELD = "Results for each interval are withheld: "
@@ -62,7 +62,7 @@ def interval_spectra(result: Analysis, tracks: Tracks, most: int) -> IntervalSpe
                     diffusion=pooled.diffusion,
                     starts=starts_in(tracks, result.settings.starts or "adjacent"),
                 )
-                member = _member(counts, pooled)
+                member = family_member(counts, pooled)
                 lacking = float(np.mean(member.occupancy == 0))
                 if lacking > 0.5:
                     raise LagkitError("Most boxes have no data in it. Choose a time window.")

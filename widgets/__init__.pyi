@@ -15,6 +15,7 @@ from ._live.explorers import FieldExplorer as FieldExplorer
 from ._live.explorers import SetsExplorer as SetsExplorer
 from ._live.form import SettingsForm as SettingsForm
 from ._live.form import folder_entries as folder_entries
+from ._live.form import in_form as in_form
 from ._live.session import Dye as Dye
 from ._live.session import Session as Session
 from ._live.show import show as show

@@ -37,18 +37,17 @@ def write_comparison(
     protected = [*inputs, *(file for run in comparison.runs.values() for file in input_files(run))]
     for name in (RESULTS, PAGE):
         refuse_inputs(target / name, protected)
-    tables = comparison._tables()
 
-    def section(title: str, figure: widgets.Figure, *starts: str) -> dict[str, object]:
-        own = {caption: table for caption, table in tables.items() if caption.startswith(starts)}
+    def section(title: str, figure: widgets.Figure, *quantities: str) -> dict[str, object]:
+        own = comparison._tables(*quantities)
         return {"title": title, "figure": figure.with_text(title="").html(), "tables": own}
 
     sections = [
-        section("Compartments", widgets.comparison_view(comparison), "Matched", "Volume"),
-        section("Mixing", widgets.comparison_plot(comparison), "Relax", "Mixing"),
-        section("Residence", widgets.comparison_plot(comparison, "residence"), "Residence"),
-        section("Flows", widgets.comparison_plot(comparison, "flows"), "Flow"),
-        section("Spectra", widgets.comparison_plot(comparison, "spectra"), "Eigen"),
+        section("Compartments", widgets.comparison_view(comparison), "match", "volume"),
+        section("Mixing", widgets.comparison_plot(comparison), "relaxation time", "mixing time"),
+        section("Residence", widgets.comparison_plot(comparison, "residence"), "residence time"),
+        section("Flows", widgets.comparison_plot(comparison, "flows"), "flow rate"),
+        section("Spectra", widgets.comparison_plot(comparison, "spectra"), "eigenvalue"),
     ]
     page = render(
         "comparison.html",

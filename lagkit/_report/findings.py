@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from .. import widgets
+from .._core.findings import Wording, for_file, worded
 from ..analysis import Analysis, tables
 
 _NAMES_SHOWN = 5
@@ -26,7 +27,9 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(**values)
 
 
-def findings_html(result: Analysis, geometry: Any = None, more: tuple[str, ...] = ()) -> str:
+def findings_html(
+    result: Analysis, geometry: Any = None, more: tuple[str, ...] = (), wording: Wording = for_file
+) -> str:
     """A fragment for a page with report.css and `widgets.page_assets()`."""
     vessel = result.operator.vessel
     tall = vessel.extent[vessel.axis] > 1.5 * vessel.extent[vessel.across[0]]
@@ -35,6 +38,7 @@ def findings_html(result: Analysis, geometry: Any = None, more: tuple[str, ...] 
     return render(
         "findings.html",
         result=result,
+        say=lambda finding: worded(finding, wording),
         beside=vessel.dim == 3 or tall,
         findings=(*result.findings, *more),
         headlines=headlines(result),

@@ -134,7 +134,7 @@ def _named(value: Any, name: str, example: str) -> dict[str, Any]:
 
 
 NAME, UNIT, AXES = (Parser(_text, metavar) for metavar in ("NAME", "U", "A,B"))
-SWITCH = Parser(_switch, choices={"yes": True, "no": False})
+SWITCH = Parser(_switch, choices={"on": True, "off": False})
 POSITIVE, FRACTION, COUNT = number(positive, "X"), number(fraction, "F"), number(whole, "N")
 STENCIL_POINTS = number(_stencil_points, "M")
 TIME, DURATION = Parser(_quantity, "T"), size("T")

@@ -196,7 +196,7 @@ class Settings:
         p.TIME, "To the time", "Use the data up to this time.", "20 s", flag="--to"
     )
     drop_stuck: bool | None = _data(
-        p.SWITCH, "Drop stuck tracks", "Leave out tracks that come to rest. Default: only warn."
+        p.SWITCH, "Drop stuck", "Leave out tracks that come to rest. Default: only warn."
     )
     checks: bool = _times(
         p.SWITCH, "Checks", "Run the checks and give confidence intervals (on).", default=True

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ._options import all_options, settings_from
+from ._options import all_options, complain, echo, settings_from
 
 geometry = click.option(
     "--geometry", metavar="FILE.stl", help="Impellers and baffles, to draw in the 3D views."
@@ -31,9 +31,8 @@ def report(path: tuple[str, ...], output: str, geometry: str | None, **options: 
     )
     results = written.results
     lead = (*results["verdict"], *results["findings"], *results["report"]["where_to_feed"])
-    click.echo(Summary("Findings", lead=lead).text())
-    for warning in results["warnings"]:
-        click.echo(f"Warning: {warning}", err=True)
+    echo(Summary("Findings", lead=lead))
+    complain("Warning", *results["warnings"])
     click.echo(f"The report is {written.page}")
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ._options import all_options, as_json, echo_json, scheduler, settings_from
+from ._options import all_options, as_json, complain, echo, scheduler, settings_from
 
 
 @click.command()
@@ -41,11 +41,8 @@ def compare(
     with connected(scheduler):
         result = comparison.compare(*runs, names=names or None, align=align, settings=settings)
     if as_json:
-        for warning in result.warnings:
-            click.echo(f"Warning: {warning}", err=True)
-        echo_json(result.to_dict())
-    else:
-        click.echo(result)
+        complain("Warning", *result.warnings)
+    echo(result, as_json)
     if output is not None:
         click.echo(f"The report is {write_comparison(result, output, inputs=runs)}", err=as_json)
 
@@ -77,6 +74,6 @@ def batch(
 
     with connected(scheduler):
         result = comparison.batch(paths, output, settings_from(options), redo=redo, on_job=tell)
-    echo_json(result.to_dict()) if as_json else click.echo(result)
+    echo(result, as_json)
     if result.failed:
         raise SystemExit(1)

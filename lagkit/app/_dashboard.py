@@ -11,6 +11,7 @@ from typing import Any
 import panel as pn
 
 from .. import widgets
+from .._core.findings import worded
 from ..analysis import Settings
 from ..errors import LagkitError
 from ..notebooks import Study, write_report
@@ -48,7 +49,9 @@ class Dashboard:
         )
         self.tabs.param.watch(self._job("Drawing…", self._drawn), "value")
         self.number = pn.widgets.IntSlider(label="Number of sets", start=1, end=12, width=240)
-        self.cut = pn.widgets.FloatSlider(label="Cut", start=0, end=0.99, step=0.01, width=240)
+        self.cut = pn.widgets.FloatSlider(
+            label="Threshold", start=0, end=0.99, step=0.01, width=240
+        )
         for slider in (self.number, self.cut):
             slider.param.watch(self._job("Finding the sets…", self._resliced), "value_throttled")
         self.place = pn.widgets.TextInput(label="Drop dye at", width=260)
@@ -116,7 +119,7 @@ class Dashboard:
                     view = await asyncio.to_thread(work)
                     self._say("")
                 except LagkitError as error:
-                    self._say(str(error), "error")
+                    self._say(worded(error, widgets.in_form), "error")
                 except MemoryError:
                     self._say("Out of memory. Use larger boxes or a shorter time window.", "error")
                 except Exception as error:  # a page that waits for ever would be worse

@@ -1,4 +1,4 @@
-"""The options that the commands share. Those for the settings are made from their descriptions."""
+"""What the commands share: their options, made from the settings' descriptions, and printing."""
 
 import json
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from .._core.findings import for_command, worded
 from ..analysis import SETTINGS, Settings
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -46,8 +47,19 @@ def settings_from(options: dict[str, Any]) -> Settings:
     return (Settings() if config is None else Settings.load(config)).replace(**given)
 
 
-def echo_json(values: Any) -> None:
-    """Print one JSON object, with null for what is undefined."""
+def echo(result: Any, as_json: bool = False, values: Any = None) -> None:
+    """Print a result's summary; or one JSON object, by default its `to_dict()`."""
     from ..analysis import plain
 
-    click.echo(json.dumps(plain(values), indent=1, allow_nan=False))
+    if as_json:
+        values = result.to_dict() if values is None else values
+        click.echo(json.dumps(plain(values), indent=1, allow_nan=False))
+    else:
+        summary = result._summary() if hasattr(result, "_summary") else result
+        click.echo(summary.worded(for_command).text())
+
+
+def complain(label: str, *findings: Any) -> None:
+    """Print warnings or an error to standard error, with remedies in the command's options."""
+    for finding in findings:
+        click.echo(f"{label}: {worded(finding, for_command)}", err=True)

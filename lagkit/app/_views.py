@@ -6,6 +6,8 @@ from functools import cache
 from typing import Any
 
 from .. import widgets
+from .._core.display import Summarised
+from .._core.findings import worded
 from .._report.findings import findings_html, render
 from ..analysis import Analysis
 from ..feeding import mixing_map
@@ -25,7 +27,8 @@ def framed(parts: list[Any], geometry: Any = None) -> str:
             solid = any(isinstance(panel, widgets.layers.Scene) for panel in part.panels)
             part = (part.with_geometry(geometry) if solid else part).html()
         elif not isinstance(part, str):
-            part = f'<div class="output">{part._repr_html_()}</div>'
+            summary = isinstance(part, Summarised) and part._summary().worded(widgets.in_form)
+            part = f'<div class="output">{summary.html() if summary else part._repr_html_()}</div>'
         shown.append(part)
     page = render("frame.html", parts=shown, assets=_assets())
     style = "width:100%;height:640px;border:0;display:block"
@@ -37,10 +40,14 @@ def _assets() -> str:
     return widgets.page_assets()
 
 
+def _remark(finding: str) -> object:
+    return note(worded(finding, widgets.in_form))
+
+
 def _compartments(result: Analysis, _: Any) -> list[Any]:
     spectrum = result.singular or result.spectrum
     parts = [widgets.compartments_view(result), table(result, "compartments")]
-    parts += [note(text) for text in result.sets.warnings]
+    parts += map(_remark, result.sets.warnings)
     parts += [widgets.spectrum_plot(spectrum, k=len(result.sets))]
     parts += [widgets.coherent_view(result)] if result.singular and len(result.sets) else []
     parts += [widgets.eigenvector_view(spectrum)]
@@ -75,7 +82,7 @@ def _feed_spots(result: Analysis, _: Any) -> list[Any]:
 
 
 def _checks(result: Analysis, _: Any) -> list[Any]:
-    return [*map(note, result.verdict), *(widgets.check_plot(result, c) for c in result.checks)]
+    return [*map(_remark, result.verdict), *(widgets.check_plot(result, c) for c in result.checks)]
 
 
 def _operator(result: Analysis, _: Any) -> list[Any]:
@@ -85,7 +92,7 @@ def _operator(result: Analysis, _: Any) -> list[Any]:
 
 # Each tab, and its parts from an analysis and the geometry.
 VIEWS: dict[str, Callable[[Analysis, Any], list[Any]]] = {
-    "Findings": lambda result, geometry: [findings_html(result, geometry)],
+    "Findings": lambda result, geometry: [findings_html(result, geometry, (), widgets.in_form)],
     "Tracks": lambda result, _: [widgets.tracks_view(result), result.tracks],
     "Operator": _operator,
     "Compartments": _compartments,

@@ -11,7 +11,15 @@ from .._version import __version__
 from ..errors import LagkitError, LagkitWarning
 from ._commands import COMMANDS
 from ._comparing import batch, compare
-from ._options import all_options, as_json, echo_json, reading_options, scheduler, settings_from
+from ._options import (
+    all_options,
+    as_json,
+    complain,
+    echo,
+    reading_options,
+    scheduler,
+    settings_from,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -33,21 +41,20 @@ def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **optio
     """Show what a file holds."""
     from .._cluster import connected
     from ..analysis import field_in, noting_unused, open_source, stream_summary
-    from ..io import TrackStream, describe
-    from ..io._streaming.thinning import surveyed
+    from ..io import TrackStream, describe, surveyed
 
     settings = settings_from(options)
     if (field := field_in(list(path), settings)) is not None:
-        echo_json(field.to_dict()) if as_json else click.echo(field)
+        echo(field, as_json)
         return
     with connected(scheduler):
         found = open_source(list(path), settings)
         if isinstance(found, TrackStream):
             data = surveyed(found)
-            echo_json(data) if as_json else click.echo(stream_summary(found, data).text())
+            echo(stream_summary(found, data), as_json, data)
             return
     tracks = noting_unused(found, settings)
-    echo_json(describe(tracks)) if as_json else click.echo(tracks)
+    echo(tracks, as_json, as_json and describe(tracks))
 
 
 @cli.command()
@@ -67,7 +74,7 @@ def analyze(
 
     inputs = [*path, *filter(None, [options["config"]])]
     if output is not None:
-        from ..export._folder import checked_folder, export_results
+        from ..export import checked_folder, export_results
 
         checked_folder(output, inputs)  # before the work, not after it
     with connected(scheduler):
@@ -76,11 +83,8 @@ def analyze(
         written = export_results(result, output, inputs=inputs)
         click.echo(f"Wrote {len(written)} files to {output}.", err=True)
     if as_json:
-        for warning in result.warnings:
-            click.echo(f"Warning: {warning}", err=True)
-        echo_json(result.to_dict())
-    else:
-        click.echo(result)
+        complain("Warning", *result.warnings)
+    echo(result, as_json)
 
 
 @cli.command()
@@ -96,7 +100,7 @@ def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
         raise LagkitError("Converting keeps every frame, so it cannot stream. Leave out --stream.")
     tracks = prepare(list(path), settings_from(options).replace(stream=False))
     written = save(tracks, output, inputs=filter(None, [options["config"]]))
-    click.echo(tracks)
+    echo(tracks)
     click.echo(f"Wrote {written}, in lagkit's own format.", err=True)
 
 
@@ -114,7 +118,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
             if issubclass(category, LagkitWarning):
-                click.echo(f"Warning: {message}", err=True)
+                complain("Warning", message)
             else:
                 standard(message, category, *where, **more)
 
@@ -122,8 +126,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             cli.main(arguments, prog_name="lagkit")
         except LagkitError as error:
-            click.echo(f"Error: {error}", err=True)
+            complain("Error", error)
             sys.exit(2)
         except MemoryError:
-            click.echo("Error: Out of memory. Use larger boxes or a shorter time window.", err=True)
+            complain("Error", "Out of memory. Use larger boxes or a shorter time window.")
             sys.exit(2)

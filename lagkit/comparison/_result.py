@@ -158,16 +158,18 @@ class Comparison(Result):
             + (f", and has {more} of its own." if more else ".")
         )
 
-    def _tables(self) -> dict[str, dict[str, list[str]]]:
+    def _tables(self, *only: str) -> dict[str, dict[str, list[str]]]:
+        """The tables by their captions; of all quantities, or `only` of some."""
         sets: dict[str, list[str]] = {self.names[0]: list(self.reference.sets.names)}
         for name, found in self.matches.items():
             texts = {m.reference: f"{m.other}, overlap {percent(m.overlap)}" for m in found}
             sets[name] = [texts.get(own, "no match") for own in self.reference.sets.names]
         tables = {"Matched compartments": sets} if len(self.reference.sets) else {}
+        tables = tables if not only or "match" in only else {}
         for quantity, factor, unit, measures in self._groups():
             shown = dict(list(measures.items())[: 5 if quantity == "eigenvalue" else None])
             digits = 4 if quantity == "eigenvalue" else 3
-            if shown:
+            if shown and (not only or quantity in only):
                 tables[f"{quantity.capitalize()} [{unit}]"] = {"": list(shown)} | {
                     name: [_cell(m, i, factor, digits) for m in shown.values()]
                     for i, name in enumerate(self.names)

@@ -9,6 +9,7 @@ from ._estimate import operator_from_map as operator_from_map
 from ._estimate import require_pairs as require_pairs
 from ._family import OperatorFamily as OperatorFamily
 from ._family import estimate_family as estimate_family
+from ._family import family_member as family_member
 from ._operator import NOTABLE as NOTABLE
 from ._operator import Diagnostics as Diagnostics
 from ._operator import Operator as Operator

@@ -102,7 +102,7 @@ def estimate_family(
     with progress("Estimating each interval", total=number, unit="interval") as bar:
         for interval in range(number):
             part = count_transitions(tracks, grid, lag=lag, diffusion=diffusion, interval=interval)
-            operators.append(_member(part, pooled))
+            operators.append(family_member(part, pooled))
             bar.update()
     borrowed = np.array([pooled.stationary[member.occupancy == 0].sum() for member in operators])
     warn(pooled.warnings)
@@ -116,7 +116,7 @@ def estimate_family(
     return OperatorFamily(tuple(operators), pooled, starts, borrowed)
 
 
-def _member(counts: Counts, pooled: Operator) -> Operator:
+def family_member(counts: Counts, pooled: Operator) -> Operator:
     weights, sums = submatrix(counts.matrix, pooled.cells, pooled.cells)
     empty = sums == 0
     if empty.any():

@@ -1,17 +1,22 @@
 """The command's options, both forms and the manual all follow from the entries of Settings."""
 
+import html
 import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from lagkit.widgets import FileChooser
+from lagkit.widgets import FileChooser, show
+from report_data import SETTINGS as QUICK
+from report_data import chambers
 
 import lagkit as lk
+from lagkit._core.findings import for_command
 from lagkit.analysis import SETTINGS
 from lagkit.app._form import Form
 from lagkit.app._options import settings_from
+from lagkit.app._views import VIEWS
 from lagkit.app.cli import cli
 
 ROOT = Path(__file__).parents[2]
@@ -75,3 +80,23 @@ def test_what_one_form_shows_can_be_typed_into_another(make):
     for name, field in filled.fields.items():
         field.value, empty.fields[name].value = empty.fields[name].value, field.value
     assert empty.settings == GIVEN and filled.settings == lk.Settings()
+
+
+def test_a_remedy_names_an_option_that_exists():
+    options = {flag for option in cli.commands["analyze"].params for flag in option.opts}
+    assert {for_command(name) for name in SETTINGS} <= options
+
+
+def test_remedies_are_worded_for_the_command_and_for_the_forms(tmp_path, capsys):
+    path = str(chambers(tmp_path / "chambers.npz"))
+    settings = lk.Settings(**QUICK | {"max_steps": 1, "feeds": {"a": "point:5,5"}})
+    settings.save(config := tmp_path / "settings.toml")
+    main_arguments = ["analyze", path, "--config", str(config)]
+    cli(main_arguments, standalone_mode=False)
+    cli([*main_arguments, "--json"], standalone_mode=False)
+    printed = capsys.readouterr()
+    for text in (printed.out.partition("\n{")[0], printed.err):
+        assert "--max-steps" in text and "max_steps=" not in text
+    result = lk.analyze(path, settings)
+    for shown in (VIEWS["Findings"](result, None)[0], show(result)._warnings.value):
+        assert '"Step limit"' in html.unescape(shown) and "--max-steps" not in shown

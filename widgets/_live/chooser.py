@@ -14,7 +14,7 @@ from .._backends.markup import heading, remark, styled
 from .._backends.notebook import Paper
 from .._plots.tracks import tracks_view
 from .controls import SaveControl, Status, beside, button, input_files, labelled, notice, row
-from .form import SettingsForm, folder_entries
+from .form import SettingsForm, folder_entries, in_form
 from .picture import LiveView
 
 
@@ -43,7 +43,7 @@ class FileChooser(Paper):
         self.tracks: Tracks | None = None
         self.result: Analysis | None = None
         self._given = source if isinstance(source, Tracks) else None
-        self._analysed, self.status = analysed, Status()
+        self._analysed, self.status = analysed, Status(wording=in_form)
         start = (
             Path() if source is None or isinstance(source, Tracks) else Path(source).expanduser()
         )

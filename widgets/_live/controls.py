@@ -9,6 +9,7 @@ from typing import Any
 
 import ipywidgets as ipw
 
+from ..._core.findings import Wording, for_python, worded
 from ...analysis import Settings
 from ...errors import LagkitError, LagkitWarning
 from ...vessel import AXES
@@ -25,18 +26,19 @@ _TONES = {
 }
 
 
-def notice(text: str, tone: str) -> str:
-    """Plain `text` as a coloured note."""
+def notice(text: Any, tone: str, wording: Wording = for_python) -> str:
+    """Plain `text`, a finding or an error, as a coloured note."""
     line, ground = _TONES[tone]
     bar = '<progress style="width:70px;height:10px;margin-right:8px"></progress>' * (tone == "busy")
     style = f"border-left:3px solid {line};background:{ground};padding:4px 10px;color:#22303c"
-    return styled(bar + html.escape(text), style)
+    return styled(bar + html.escape(worded(text, wording)), style)
 
 
 class Status(ipw.HTML):
     """A line for progress, warnings and mistakes, or else a `hint`. Its room is always kept."""
 
-    def __init__(self, hint: str = "") -> None:
+    def __init__(self, hint: str = "", wording: Wording = for_python) -> None:
+        self._wording = wording
         self._hint = styled(html.escape(hint), f"padding:4px 0;color:{MUTED}")
         super().__init__(self._hint, layout={"min_height": "36px"})
         self.add_class("lagkit-status")
@@ -50,16 +52,15 @@ class Status(ipw.HTML):
             try:
                 yield
             except LagkitError as error:
-                self.value = notice(str(error), "mistake")
+                self.value = notice(error, "mistake", self._wording)
             except KeyboardInterrupt:
                 self.value = notice("Stopped.", "warning")
             except Exception as error:  # a callback's traceback would go to a log that nobody sees
                 self.value = notice(f"That failed: {type(error).__name__}: {error}", "mistake")
         if self.value == busy:
-            ours = (str(w.message) for w in caught if issubclass(w.category, LagkitWarning))
-            self.value = (
-                "".join(notice(text, "warning") for text in dict.fromkeys(ours)) or self._hint
-            )
+            ours = (w.message for w in caught if issubclass(w.category, LagkitWarning))
+            notices = dict.fromkeys(notice(message, "warning", self._wording) for message in ours)
+            self.value = "".join(notices) or self._hint
 
 
 def labelled(kind: Any, label: str, width: int = 330, **traits: Any) -> Any:

@@ -8,10 +8,9 @@ import ipywidgets as ipw
 import numpy as np
 
 from ..._core.frozen import Array
-from ...analysis import Analysis
+from ...analysis import Analysis, tables
 from ...errors import LagkitError
 from ...regions import Point
-from ...units import figures
 from .._backends.markup import heading, remark, styled, swatch
 from .._backends.notebook import Paper
 from .._colours import ACCENT, INK, MUTED, PALE, Scale, compartment_colours
@@ -54,7 +53,7 @@ class SetsExplorer(Explorer):
         }
         self.number = labelled(ipw.IntSlider, "Number of sets", **limits, **slow)
         limits = {"value": settings.threshold, "min": 0, "max": max(0.99, settings.threshold)}
-        self.threshold = labelled(ipw.FloatSlider, "Cut (threshold)", step=0.01, **limits, **slow)
+        self.threshold = labelled(ipw.FloatSlider, "Threshold", step=0.01, **limits, **slow)
         self.plane = CutControl(self.session.space, self._cut, on=False)
         self.view, self.table, self._spectrum = LiveView(None, geometry), ipw.HTML(), Picture()
         self.table.add_class("lagkit-sets")
@@ -87,33 +86,17 @@ class SetsExplorer(Explorer):
 
 
 def _sets_table(result: Analysis) -> str:
-    sets, units = result.sets, result.units
-    if not len(sets):
+    if not len(result.sets):
         return remark(f"{NO_SETS} Raise the number of sets to look for weaker ones.")
-    (volume, volume_unit), (time, time_unit) = (
-        units.volume_scale(sets.operator.grid.dim),
-        units.time_scale(),
-    )
-    colours = compartment_colours(sets)
-    rows = [["", f"volume [{volume_unit}]", "kept in a lag", f"residence [{time_unit}]"]]
-    rows[0] = [f'<span style="color:{MUTED}">{html.escape(text)}</span>' for text in rows[0]]
-    for k, name in enumerate(sets.names):
-        size, stay = result.model.volumes[k] * volume, result.residence.mean_time[k] * time
-        kept = f"{100 * sets.invariance[k]:.1f} %"
-        rows.append([swatch(colours[name]) + html.escape(name), figures(size), kept, figures(stay)])
-    cell = f'<td style="padding:2px 5px;border-bottom:1px solid {PALE};text-align:{{}}">{{}}</td>'
-    body = "".join(
-        "<tr>"
-        + "".join(
-            cell.format("right" if i else "left;white-space:nowrap", t) for i, t in enumerate(r)
-        )
-        + "</tr>"
-        for r in rows
-    )
-    table = styled(
-        f'<table style="border-collapse:collapse;width:100%">{body}</table>', "font-size:12px"
-    )
-    return table + "".join(notice(text, "warning") for text in sets.warnings)
+    columns = tables.without(tables.compartments(result).texts, "boxes", "centre", tables.PLACE)
+    colours = compartment_colours(result.sets)
+    rows = [[f'<span style="color:{MUTED}">{html.escape(text)}</span>' for text in columns]]
+    for name, *texts in zip(*columns.values(), strict=True):
+        rows.append([swatch(colours[name]) + html.escape(name), *map(html.escape, texts)])
+    cell = f'<td style="padding:2px 5px;border-bottom:1px solid {PALE};text-align:left">{{}}</td>'
+    body = "".join(f"<tr>{''.join(map(cell.format, cells))}</tr>" for cells in rows)
+    table = f'<table style="border-collapse:collapse;width:100%;font-size:12px">{body}</table>'
+    return styled(table) + "".join(notice(text, "warning") for text in result.sets.warnings)
 
 
 class DyeExplorer(Explorer):
@@ -273,6 +256,6 @@ class FieldExplorer(Explorer):
     def _draw(self) -> None:
         name, space = self.field.value, self.session.space
         values = np.asarray(self._fields()[name], float)
-        signed = name.startswith("eigenvector")
+        signed = name not in self._own and bool((values < 0).any())  # an eigenvector
         scale = Scale(name, "", -1, 1, "RdBu_r") if signed else Scale.of(values, name)
         self.view.draw(space.panel(values, scale, hidden=self.plane.cut.hidden(space)))

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..._core.findings import for_form
 from ...analysis import SETTINGS, Setting, Settings
 from ...errors import LagkitError
 
 _MOST_LISTED = 500
+in_form = for_form({name: setting.label for name, setting in SETTINGS.items()})
 
 
 class SettingsForm:
@@ -37,7 +39,7 @@ class SettingsForm:
                 choices |= {} if value in choices.values() else {value: value}
                 field = menu(label, value, choices, about)
             else:
-                example = setting.example and f"such as {setting.example}"
+                example = setting.example and f"e.g. {setting.example}"
                 field = text(label, _spelt(value, setting), example, about)
             self.fields[name] = field
             place = self.main if setting.main else self.more.setdefault(setting.group.title, [])

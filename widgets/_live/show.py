@@ -18,6 +18,7 @@ from .._plots.diagram import transition_diagram
 from .chooser import FileChooser
 from .controls import SaveControl, Status, input_files, labelled, notice
 from .explorers import DyeExplorer, FieldExplorer, SetsExplorer
+from .form import in_form
 from .picture import Picture
 from .session import Session
 
@@ -108,7 +109,7 @@ class Workbench(Paper):
         assert self.result is not None
         beside_the_sets = self.result.sets.warnings
         texts = [text for text in self.result.warnings if text not in beside_the_sets]
-        self._warnings.value = "".join(notice(text, "warning") for text in texts)
+        self._warnings.value = "".join(notice(text, "warning", in_form) for text in texts)
 
     def _turned(self, change: Any) -> None:
         if change.new is None or self._session is None:
@@ -144,7 +145,7 @@ class Workbench(Paper):
             page.hold(text)
 
             def refresh() -> None:
-                text.value = styled(session.result._repr_html_())
+                text.value = styled(session.result._summary().worded(in_form).html())
         else:
             choice, picture = labelled(ipw.Dropdown, "Show", options=list(_CHARTS)), Picture()
             page.hold(choice, status, picture)

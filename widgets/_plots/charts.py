@@ -139,6 +139,11 @@ def residence_histograms(residence: Any, *, bins: int = 30) -> Figure:
     )
 
 
+def mixing_chart(layers: Sequence[Layer], unit: str, **more: Any) -> Figure:
+    """A `chart` of the boxes that are mixed, in per cent, against the time in `unit`."""
+    return chart(*layers, x=f"time [{unit}]", y="boxes mixed [%]", y_range=(-1.5, 103), **more)
+
+
 def mixing_plot(mixing: Any) -> Figure:
     """The share of the vessel that is mixed over time, for each feed, with its mixing time."""
     feeds = feeds_of(mixing)
@@ -158,12 +163,10 @@ def mixing_plot(mixing: Any) -> Figure:
     if not end and not any(feed.mixed for feed in feeds.values()):
         text = ("Parts of the vessel exchange\nnothing, so it never mixes.",)
         layers.append(Marks([[0.5, 50]], text, size=0, colour=MUTED))
-    return chart(
-        *layers,
-        x=f"time [{unit}]",
-        y="boxes mixed [%]",
+    return mixing_chart(
+        layers,
+        unit,
         x_range=(0, end or 1.0),
-        y_range=(-1.5, 103),
         title="Mixing",
         caption=f"A box counts as mixed within ±{percent(first.tolerance)} of the final "
         f"concentration, and the vessel when {percent(first.share)} of its boxes do.",

@@ -33,15 +33,16 @@ def check_plot(result: Any, check: Check | str) -> Figure:
         raise LagkitError("Give a check of lagkit.checks, or an analysis and a check's name.")
     units = Units() if result is None else operator_of(result).units
     draw = {
-        "implied time scales": _timescales,
+        "implied_timescales": _timescales,
         "drift": _drift,
         "stability": _stability,
         "coverage": _coverage,
-    }.get(check.name, _curves)
-    if check.evidence:
+    }.get(check.key, _curves if "tracked" in check.evidence else None)
+    if draw and check.evidence:
         figure = draw(check, units, result)
     else:
-        figure = Figure((Chart((Marks([[0, 0]], ("Too little data",), size=0, colour=MUTED),)),))
+        text = "Too little data" if draw else "This check has no figure"
+        figure = Figure((Chart((Marks([[0, 0]], (text,), size=0, colour=MUTED),)),))
     name = check.name[0].upper() + check.name[1:]
     title = f"{name}: {'passed' if check.passed else 'not passed'}"
     return replace(figure, title=title, caption=f"{check.detail} {check.remedy}".strip(), name=name)
@@ -89,10 +90,10 @@ def _curves(check: Check, units: Units, result: Any) -> Figure:
     factor, unit = units.time_scale()
     times, names = check.evidence["times"] * factor, [str(n) for n in check.evidence["names"]]
     colours = feed_colours(names)
-    if check.name != "dye curves":
+    if check.key != "dye_curves":
         sets = getattr(result, "sets", result)
         colours = compartment_colours(sets) if hasattr(sets, "names") else {}
-    y = {"dye curves": "dye in its third [%]", "residence curves": "not yet left [%]"}
+    y = {"dye_curves": "dye in its third [%]", "residence_curves": "not yet left [%]"}
     panels = []
     for k, name in enumerate(names):
         model, tracked, error = (100 * check.evidence[a][k] for a in ("model", "tracked", "error"))
@@ -114,7 +115,7 @@ def _curves(check: Check, units: Units, result: Any) -> Figure:
                 layers,
                 title=name + ": too few tracks" * (not seen.any()),
                 x=f"time [{unit}]",
-                y=y.get(check.name, "in the set [%]"),
+                y=y.get(check.key, "in the set [%]"),
                 y_range=(0, 103),
             )
         )

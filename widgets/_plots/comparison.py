@@ -13,7 +13,7 @@ from ...units import figures
 from .._colours import FEEDS, INK, MUTED, RULE, Scale, compartment_colours, nth, round_values, tint
 from .._figure import Figure
 from ..layers import Chart, Curve, Layer, Lines, Marks, Rule
-from .charts import chart
+from .charts import mixing_chart
 from .sources import part
 from .space import Space
 
@@ -38,11 +38,11 @@ def comparison_view(comparison: Any) -> Figure:
         values = np.array([np.nan, *shown])[result.sets.labels]
         scale = Scale.named(colours) if colours else None
         panels.append(Space(result.operator).panel(values, scale, title=run))
-    caption = "Compartments of one colour overlap most. Grey ones match none in the first run."
+    grey = " Grey ones match none in the first run." * (_ALONE in colours)
     return Figure(
         tuple(panels),
         title="Matched compartments",
-        caption=caption.partition(" Grey")[0] if _ALONE not in colours else caption,
+        caption=f"Compartments of one colour overlap most.{grey}",
     )
 
 
@@ -91,11 +91,9 @@ def protocols_plot(protocols: Any) -> Figure:
         layers.append(Curve(times * factor, 100 * curve, label=label, colour=colour))
         if np.isfinite(time):
             layers.append(Marks([[time, 100 * curve[-1]]], colour=colour))
-    return chart(
-        *layers,
-        x=f"time [{unit}]",
-        y="boxes mixed [%]",
-        y_range=(-1.5, 103),
+    return mixing_chart(
+        layers,
+        unit,
         title="Stirring protocols",
         caption="The protocol whose curve first meets the dashed line mixes soonest.",
     )

@@ -12,7 +12,7 @@ from ...vessel import AXES
 from .._colours import INK, MUTED, PALETTE, RULE, Scale, compartment_colours, nth, tint
 from .._figure import Figure
 from ..layers import Chart, Curve, Image, Layer, Lines, Marks, Panel, Rule
-from .charts import chart
+from .charts import chart, mixing_chart
 from .dye import feed_colours
 from .fields import CUT_AWAY
 from .sets import NO_SETS
@@ -75,11 +75,9 @@ def network_mixing_plot(network: Any, mixing: Any) -> Figure:
             Curve(times * factor, 100 * feed.curve, label=name, colour=colours[name]),
             Curve(own * factor, 100 * mixed, colour=colours[name], dashed=True, width=1.3),
         ]
-    return chart(
-        *layers,
-        x=f"time [{unit}]",
-        y="boxes mixed [%]",
-        y_range=(-1.5, 103),
+    return mixing_chart(
+        layers,
+        unit,
         title="Mixing on the network and on the boxes",
         caption="Solid lines are the box model, and dashed lines the network.",
     )
