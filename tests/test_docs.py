@@ -34,3 +34,9 @@ def test_the_readme_lists_every_page():
 def test_the_api_page_names_all_that_is_public():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in lk.__all__ if f"`{name}`" not in page] == []
+
+
+def test_the_files_that_the_architecture_names_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`(\w+/[\w/.]*)`", page)
+    assert len(paths) > 10 and [path for path in paths if not (ROOT / path).exists()] == []
