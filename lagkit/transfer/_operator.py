@@ -195,7 +195,10 @@ class Operator(Result):
     def boxes_in(self, region: Any, *, name: str = "region") -> Array:
         """Booleans (n,): the boxes whose centre `region` holds, or else the one that it lies in."""
         region = as_region(region, name)
-        inside = region.contains(self.centres, units=self.units, up=self.vessel.up)
+        if isinstance(region, Mask) and region.grid is self.grid:
+            inside = np.isin(self.cells, region.cells)  # a bent cell's centre may lie outside it
+        else:
+            inside = region.contains(self.centres, units=self.units, up=self.vessel.up)
         if inside.any():
             return inside
         centre = region.position(self.grid.dim, self.units)

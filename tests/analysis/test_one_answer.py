@@ -247,6 +247,16 @@ def test_names_of_zones_and_for_tracks(result):
     assert by_name.mean == circulation_times(result.tracks, result.sets.region("bottom")).mean
 
 
+def test_a_compartment_is_its_cells_wherever_their_centres_lie():
+    class Bent(lk.BoxGrid):
+        def centres(self, cells=None):
+            return super().centres(cells) + np.array([1, 0])
+
+    operator = lk.Operator.from_matrix(np.full((3, 3), 1 / 3), grid=Bent((0, 0), (1, 1), (3, 1)))
+    sets = lk.Compartments.from_labels(operator, [0, 1, 0])
+    assert operator.boxes_in(sets.region(1)).tolist() == [False, True, False]
+
+
 def test_an_unknown_name_lists_the_known(result):
     with pytest.raises(lk.LagkitError, match="compartment:bottom, compartment:top, feed:top"):
         lk.mixing_time(result, "lid")
