@@ -15,6 +15,7 @@ from .._core.findings import worded
 from ..analysis import Settings
 from ..errors import LagkitError
 from ..notebooks import Study, write_report
+from ..regions import spell_region
 from ..widgets import Dye, Session, as_shapes
 from ._form import Form
 from ._views import VIEWS, framed
@@ -181,7 +182,9 @@ class Dashboard:
 
     def _dropped(self) -> str | None:
         if self.session is not None:
-            self.session.keep(Dye(self.session.result, self.place.value))
+            dye = Dye(self.session.result, self.place.value)
+            spell_region(dye.region)  # refuses a compartment, which the settings file cannot hold
+            self.session.keep(dye)
             self._change(feeds=self.session.result.settings.feeds)
         return self._drawn()
 

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 import subprocess
 import sys
 from functools import cache
@@ -9,14 +10,14 @@ from functools import cache
 import numpy as np
 import pytest
 from lagkit.notebooks import table
-from lagkit.widgets import Figure
+from lagkit.widgets import Figure, field_view, step_view
+from lagkit.widgets._live.session import Dye
 from lagkit.widgets._plots.results import FIGURES
 from widget_tanks import analysed, pixels, tank
 
 import lagkit as lk
 from lagkit import comparison, feeding, reactors, sparse
 from lagkit._core.display import Summarised
-from lagkit._core.frozen import Result
 from lagkit.running import RunningCounts
 from lagkit.spectrum import slow_modes
 
@@ -94,7 +95,7 @@ EXAMPLES = {
 
 def result_types(base=Summarised):
     for kind in base.__subclasses__():
-        if kind.__module__.startswith("lagkit.") and not kind.__name__.startswith("_"):
+        if re.match(r"lagkit\.(?!_core)", kind.__module__) and not kind.__name__.startswith("_"):
             yield kind
         yield from result_types(kind)
 
@@ -103,7 +104,7 @@ def test_every_type_of_result_has_a_figure_and_an_example():
     for module in pkgutil.iter_modules(lk.__path__[:1], "lagkit."):
         if "._" not in module.name:
             importlib.import_module(module.name)
-    kinds = set(result_types()) - {Result}
+    kinds = set(result_types())
     assert [kind for kind in kinds if FIGURES.keys().isdisjoint(kind.__mro__)] == []
     assert set(FIGURES) <= kinds and {kind.__name__ for kind in FIGURES} == set(EXAMPLES)
 
@@ -138,3 +139,16 @@ def test_the_widgets_are_loaded_on_demand_and_a_back_end_only_to_draw():
         "grid.plot(); print([m for m in sys.modules if 'widgets._b' in m or '._live' in m])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_figures_and_dye_take_a_place_by_its_name():
+    result = analysed("y", dim=2)
+    low, name = result.mixing["low"], result.sets.names[0]
+    assert step_view(result, "low").caption == step_view(result, low.region).caption
+    marked = (
+        field_view(result, result.sets.labels, "set", markers={"a": at})
+        for at in ("low", low.region)
+    )
+    assert len({figure.caption for figure in marked}) == 1
+    assert Dye(result, "low").mixing is low
+    assert np.array_equal(Dye(result, name).frame(0) > 0, result.sets.mask(name))

@@ -76,17 +76,18 @@ class Session:
 
 
 class Dye:
-    """Dye dropped at one place: a region, a point, or text such as "90, 200, 64".
+    """Dye dropped at a region, a point, a feed's or set's name, or text such as "90, 200, 64".
 
     It is followed only as far as it is asked for, so the first picture costs nothing.
     """
 
     def __init__(self, result: Analysis, where: Any) -> None:
-        resolve(result, "dye to follow")  # refuses the graph of tracks, which has no clock
-        if isinstance(where, str) and ":" not in where:
+        source = resolve(result, "dye to follow")  # refuses the graph of tracks, which has no clock
+        names = (*source.feeds, *result.sets.names)
+        if isinstance(where, str) and ":" not in where and where not in names:
             where = Point([number_or_text(part) for part in where.strip("() ").split(",")])
         self.result, operator = result, result.operator
-        self.region: Region = as_region(where, "feed")
+        self.region: Region = as_region(source.region(where, "feed", feed=True), "feed")
         self.centre = self.region.position(operator.grid.dim, operator.units)
         self._amounts = feed_amounts(operator, self.region, "feed")
         self._steps = stepping(operator, self._amounts[:, None])

@@ -10,13 +10,12 @@ from ..._core.display import counted
 from ..._core.frozen import Array
 from ...errors import LagkitError, one_of, whole
 from ...mixing import Mixing, stepping
-from ...regions import as_region
 from ...transfer import Operator
 from .._colours import ACCENT, FEEDS, Scale, nth
 from .._figure import Figure
 from ..layers import Marks
 from .fields import CUT_AWAY
-from .sources import feeds_of, operator_of
+from .sources import feeds_of, operator_of, position_of
 from .space import Space, on_page
 
 DYE = Scale("concentration", "final = 1", 0.0, 2.0, "dye", clipped=(False, True))
@@ -38,7 +37,7 @@ def step_view(operator: Any, start: Any = None) -> Figure:
 
     By default the box is one whose contents move far, away from the walls.
     """
-    operator = operator_of(operator)
+    source, operator = operator, operator_of(operator)
     vessel, units = operator.vessel, operator.units
     ends = operator.grid.centres(operator.end_cells)
     if start is None:
@@ -46,7 +45,7 @@ def step_view(operator: Any, start: Any = None) -> Figure:
         moved *= operator.occupancy >= np.median(operator.occupancy)
         row = int(np.argsort(moved, kind="stable")[int(0.98 * len(moved))])
     else:
-        point = as_region(start, "start").position(vessel.dim, units)
+        point = position_of(source, start, "start")
         row = int(operator.boxes_in(tuple(point), name="start").argmax())
     shares = 100 * operator.scale[row] * operator.weights[[row]].toarray()[0]
     shares = np.where(shares > 0, shares, np.nan)

@@ -9,7 +9,6 @@ from ..._core.display import counted
 from ..._core.frozen import Array
 from ...compartments import Compartments
 from ...errors import LagkitError, one_of, whole
-from ...regions import as_region
 from ...spectrum import SingularSpectrum, _Leading
 from ...transfer import Operator
 from ...units import Quantity
@@ -18,7 +17,7 @@ from .._colours import ACCENT, Scale
 from .._figure import Figure
 from ..layers import Marks
 from .sets import NO_SETS
-from .sources import operator_of, part
+from .sources import operator_of, part, position_of
 from .space import Space, on_page
 
 CUT_AWAY = "The quarter that faces you is cut away."
@@ -49,7 +48,7 @@ def field_view(
     colours : a matplotlib colour map's name, or colours to blend.
     limits : (low, high) of the colour bar; by default those of the values.
     """
-    operator = operator_of(operator)
+    source, operator = operator, operator_of(operator)
     values = per_box(operator, values)
     scale = Scale.of(values, name, unit, colours=colours, limits=limits, log=log)
     space, vessel = Space(operator), operator.vessel
@@ -60,7 +59,7 @@ def field_view(
         hidden = half if cut == "half" else space.wedge(vessel.centre)
         remarks.append(CUT_AWAY.replace("quarter", cut))
     spots = {
-        str(text): as_region(spot, f"marker {text!r}").position(vessel.dim, operator.units)
+        str(text): position_of(source, spot, f"marker {text!r}")
         for text, spot in (markers or {}).items()
     }
     remarks += [f"{text} is at {vessel.describe(p, operator.units)}." for text, p in spots.items()]

@@ -6,13 +6,12 @@ import numpy as np
 
 from ..._core.frozen import Array
 from ...compartments import BACKGROUND
-from ...errors import whole
 from ...moving import MovingSets
 from .._colours import ACCENT, INK, MUTED, PALETTE, RULE, Scale, compartment_colours
 from .._figure import Figure
 from ..layers import Band, Curve, Layer, Marks, Rule
 from .charts import chart
-from .sources import part
+from .sources import part, spaced
 from .space import Space
 
 _MOST_NAMED = 12  # events and sets, beyond which names would cover the picture
@@ -20,12 +19,6 @@ _MOST_NAMED = 12  # events and sets, beyond which names would cover the picture
 
 def _moving_of(source: Any) -> MovingSets:
     return part(source, "moving sets", MovingSets, "the result of lk.follow_sets")
-
-
-def spaced(count: int, most: int) -> list[int]:
-    """At most `most` of `count` frames, evenly spaced, with the first and the last."""
-    most = min(whole(most, "number of frames"), count)
-    return list(np.linspace(0, count - 1, most).round().astype(int).tolist())
 
 
 def moving_view(moving: Any, *, most: int = 24) -> Figure:

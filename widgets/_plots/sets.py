@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.frozen import Array
 from ...compartments import BACKGROUND, Compartments, find_sets
-from ...errors import LagkitError, whole
+from ...errors import LagkitError
 from ...residence import ResidenceTimes
 from ...spectrum import SingularSpectrum, Spectrum, eigenspectrum, singular_spectrum
 from ...transfer import OperatorFamily
@@ -15,7 +15,7 @@ from ...units import figures
 from .._colours import RULE, Scale, compartment_colours
 from .._figure import Figure
 from ..layers import Marks, Panel
-from .sources import part
+from .sources import part, spaced
 from .space import Space, on_page
 
 NO_SETS = "No compartment was found: the whole vessel is background."
@@ -80,15 +80,15 @@ def intervals_view(
         raise LagkitError("There are no intervals to draw. Give the result of lk.estimate_family.")
     space = Space(sets.operator)
     panels = []
-    count = min(whole(most, "number of intervals"), len(intervals))
-    for index in np.linspace(0, len(intervals) - 1, count).round().astype(int).tolist():
+    for index in spaced(len(intervals), most):
         own = _sets_like(sets, intervals[index])
         labels = own.label(sets.operator.centres).clip(0)
         title = f"interval {index + 1}"
         panels.append(sets_panel(space, sets, matched_labels(labels, sets.labels), title=title))
     lag = sets.operator.units.show_time(sets.operator.lag)
     caption = f"Each interval lasts {lag}. Sets that keep their place are features of the flow."
-    caption += f" {count} of {len(intervals)} intervals are shown." * (count < len(intervals))
+    if len(panels) < len(intervals):
+        caption += f" {len(panels)} of {len(intervals)} intervals are shown."
     return Figure(
         tuple(panels), title="Compartments in each interval", caption=caption, frames=True
     )

@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from ...errors import LagkitError
+import numpy as np
+
+from ..._core.frozen import Array
+from ...errors import LagkitError, whole
 from ...mixing import Mixing
-from ...transfer import Operator
+from ...regions import as_region
+from ...transfer import Operator, is_analysis, resolve
 
 T = TypeVar("T")
 
@@ -26,6 +30,14 @@ def operator_of(source: Any) -> Operator:
     return part(source, "operator", Operator, "the result of lk.estimate_operator")
 
 
+def position_of(source: Any, where: Any, name: str) -> Array:
+    """A point, or the centre of a region or of an analysis's feed or compartment by its name."""
+    operator = operator_of(source)
+    known = resolve(source if is_analysis(source) else operator, name, timed=False, square=False)
+    region = as_region(known.region(where, name, feed=True), name)
+    return region.position(operator.vessel.dim, operator.units)
+
+
 def feeds_of(source: Any) -> dict[str, Mixing]:
     """Mixing results by name, from one, from many, or from an analysis."""
     found = {"feed": source} if isinstance(source, Mixing) else getattr(source, "mixing", source)
@@ -35,3 +47,9 @@ def feeds_of(source: Any) -> dict[str, Mixing]:
             "lk.mixing_time, lk.mixing_times or lk.analyze."
         )
     return {str(name): mixing for name, mixing in found.items()}
+
+
+def spaced(count: int, most: int) -> list[int]:
+    """At most `most` of `count` frames, evenly spaced, with the first and the last."""
+    most = min(whole(most, "number of frames"), count)
+    return list(np.linspace(0, count - 1, most).round().astype(int).tolist())

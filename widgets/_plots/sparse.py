@@ -13,8 +13,7 @@ from .._colours import ACCENT, PALETTE, RULE, compartment_colours
 from .._figure import Figure
 from ..layers import Curve, Layer, Marks, Panel, Scene
 from .charts import chart
-from .moving import spaced
-from .sources import part
+from .sources import part, spaced
 from .space import map_chart, on_page
 
 _MOST_DOTS = 3000  # of one colour in a frame
