@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from ._core.workers import using
 from .errors import LagkitError
-from .io._files.extras import extra
+from .io import extra
 
 TIMEOUT = 5.0  # seconds
 

@@ -11,10 +11,8 @@ from ._core.frozen import Array
 from .counts import Counts, Diffusion, count_pairs, resolve_diffusion, stride_of
 from .errors import LagkitError, positive
 from .grid import Partition
-from .io._streaming.stream import TrackStream, keys_of
-from .tracks import Clock, Tracks
-from .tracks._frames import clock_of_frames, frames_at, intervals_in
-from .tracks._pairs import pair_up
+from .io import TrackStream, keys_of
+from .tracks import Clock, Tracks, clock_of_frames, frames_at, intervals_in, pair_up
 from .units import Quantity, Units
 
 Table = tuple[Array, Array, Array]  # keys, times, positions

@@ -22,9 +22,8 @@ from .._core.workers import spread, using
 from .._version import __version__
 from ..analysis import Settings, analyze, plain
 from ..errors import LagkitError, LagkitWarning
-from ..export._sheets import write_csv
-from ..store import save
-from ..store._files import input_files
+from ..export import write_csv
+from ..store import input_files, save
 from ..units import Units
 
 TABLE = "batch.csv"

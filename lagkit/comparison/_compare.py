@@ -10,7 +10,7 @@ from .._core.display import percent
 from .._core.findings import Caution, Note, prefixed
 from ..analysis import Analysis, Settings, analyze
 from ..errors import LagkitError, one_of
-from ..io._native.container import HEADER, open_file
+from ..io import HEADER, open_file
 from ..store import load
 from ..tracks import Tracks
 from . import _measures

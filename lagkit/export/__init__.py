@@ -2,3 +2,6 @@
 
 from ._folder import checked_folder as checked_folder
 from ._folder import export_results as export_results
+from ._sheets import write_csv as write_csv
+
+__all__ = ["export_results"]

@@ -11,7 +11,7 @@ from ..analysis import Analysis, Settings
 from ..errors import LagkitError, warn
 from ..grid import BoxGrid
 from ..regions import Mask
-from ..store._files import input_files, save
+from ..store import input_files, save
 from ._fields import box_fields
 from ._matlab import fits_mat, write_mat
 from ._netcdf import write_netcdf

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +15,8 @@ from ..errors import LagkitError
 from ..tracks import Source
 from ..units import Units, figures
 from ..vessel import AXES
-
-
-class Snapshot(NamedTuple):
-    """One time of a field: the velocity [x, y, z, component], and further arrays [x, y, z]."""
-
-    velocity: Array
-    scalars: Mapping[str, Array]
+from ._arrays import Snapshot
+from ._reading.assemble import Choices, Sample, Series, assemble
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,8 +79,6 @@ class Field(Result):
         scalars : further arrays [x, y, z] by name.
         periodic, boundary, holes : see `read_field`.
         """
-        from ._reading.assemble import Choices, Sample, Series, assemble
-
         lines, values = [np.asarray(axis, float) for axis in axes], np.asarray(velocity)
         clock = np.zeros(1) if times is None else np.asarray(times, float)
         shape = (*(() if times is None else clock.shape), *(line.size for line in lines))
@@ -98,7 +91,7 @@ class Field(Result):
         extra = {name: np.array(array) for name, array in (scalars or {}).items()}
         series = Series(clock, lambda i: Sample(lines, values[i], scalars=extra))
         choices = Choices(liquid, periodic, boundary, holes, length_unit, time_unit, rpm=rpm)
-        return assemble(series, choices, None)
+        return cls(**assemble(series, choices, None))
 
     @property
     def dim(self) -> int:
@@ -191,13 +184,3 @@ class Field(Result):
         where = f" from {self.source.path} ({self.source.format})" if self.source else ""
         warnings, notes = warnings_in(self.notes), notes_in(self.notes)
         return Summary(f"Velocity field{where}", facts, warnings=warnings, notes=notes)
-
-
-def along(axis: int, index: Any) -> tuple[Any, ...]:
-    """What picks `index` along one axis of an array, and all of the others."""
-    return (*[slice(None)] * axis, index)
-
-
-def lying(values: Array, axis: int, dim: int) -> Array:
-    """`values` (n,) shaped to broadcast along one of `dim` axes."""
-    return values.reshape([-1 if a == axis else 1 for a in range(dim)])

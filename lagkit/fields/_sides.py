@@ -10,7 +10,7 @@ from .._core.frozen import Array
 from ..errors import LagkitError, positive
 from ..units import Units
 from ..vessel import AXES, axis_index
-from ._field import along
+from ._arrays import along
 
 BOUNDARIES = ("walls", "open")
 # Flow across a side, as a share of the liquid's speed, that is still taken as error at a wall.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from .._core.findings import Note
 from ..errors import LagkitError
-from ..io._parsing.column_names import unit_named
+from ..io import unit_named
 from ..units import Kind, Units, si_factor
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Reading particle tracks from the files that solvers, trackers and people write.
 
-A format is one module with two functions, and one line in `_builtin.py`. Users give the same two
-functions to `register_format`.
+A format is one module with two functions, and one line in `_reading/builtin.py`. Users give the
+same two functions to `register_format`.
 
 ``recognise(file: Probe) -> bool``
     Whether a file or folder is in this format. Look at `file.head`, `file.text`, `file.suffix` or
@@ -15,36 +15,65 @@ functions to `register_format`.
     `LagkitError` for what the user can mend; any other exception is turned into one.
 
 A format that returns `Frames` can be streamed. One whose `read` takes a file whole may have a third
-function, ``frames``, which only lists it; see `_stored.py`.
+function, ``frames``, which only lists it; see `_streaming/listing.py`.
 
 Sorting, dropping incomplete rows, composite ids, row order as identity, repeated rows and the
-checks of plausibility are done for all formats, in `_assemble.py` and `_plausible.py`. Formats
-share `_columns.py` (named columns to `Rows`), `_tables.py` (text tables), `_arrays.py` (named
-arrays), `_series.py` (numbered files), `_text.py` (encodings and gzip) and `_limits.py`.
+checks of plausibility are done for all formats, in `_reading/assemble.py` and `plausible.py`.
+
+The private packages, by job:
+
+- `_files`: numbered files, encodings and gzip, limits of size, and optional libraries.
+- `_parsing`: column names, numbers, dates and the layout of a text table.
+- `_tables`: from named columns, text tables, arrays or VTK points to `Rows`.
+- `_reading`: finding the files and their format, and making checked `Tracks` of what was read.
+- `_streaming`: reading a record a few frames at a time.
+- `_native`: the container and the codecs of lagkit's own files.
+
+What is imported below but is not in `__all__` serves lagkit's other packages only.
 """
 
+from ._files import limits as limits
+from ._files.encodings import is_packed as is_packed
+from ._files.encodings import read_bytes as read_bytes
+from ._files.encodings import read_text as read_text
 from ._files.extras import extra as extra
+from ._files.numbered import families as families
+from ._files.numbered import file_numbers as file_numbers
+from ._files.numbered import listed as listed
+from ._files.numbered import one_family as one_family
 from ._native import codecs as codecs
+from ._native.container import HEADER as HEADER
 from ._native.container import Reader as Reader
 from ._native.container import Unknown as Unknown
 from ._native.container import Writer as Writer
 from ._native.container import open_file as open_file
 from ._native.container import require as require
 from ._native.container import write_file as write_file
+from ._parsing.column_names import role_of as role_of
+from ._parsing.column_names import split_unit as split_unit
+from ._parsing.column_names import squeezed as squeezed
+from ._parsing.column_names import unit_named as unit_named
 from ._reading.assemble import Origin as Origin
 from ._reading.describe import describe as describe
+from ._reading.find import paths_matching as paths_matching
+from ._reading.find import reading as reading
 from ._reading.plausible import checked as checked
 from ._reading.plausible import without_stuck as without_stuck
 from ._reading.probe import Probe
+from ._reading.read import paths_in as paths_in
 from ._reading.read import read_tracks
+from ._reading.registry import format_of as format_of
 from ._reading.registry import formats, register_format
 from ._reading.rows import Frames, Options, Rows
 from ._streaming.open import open_tracks
 from ._streaming.open import opened as opened
 from ._streaming.stream import TrackStream
+from ._streaming.stream import keys_of as keys_of
 from ._streaming.thinning import surveyed as surveyed
 from ._streaming.thinning import thinned as thinned
+from ._tables.clouds import pick as pick
 from ._tables.columns import checked_columns as checked_columns
+from ._tables.vtk_points import holds_particles as holds_particles
 
 __all__ = [
     "Frames",

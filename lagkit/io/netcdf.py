@@ -21,7 +21,7 @@ from ._reading.assemble import without_padding
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
 from ._streaming.listing import Indexed, chained
-from ._tables.columns import CLOCKS, choose, rows_from_choice
+from ._tables.columns import CLOCKS, IF_A_FIELD, choose, rows_from_choice
 from ._tables.files import alone, series
 
 _STANDARD = {
@@ -131,7 +131,7 @@ def rows_of(data: Any, options: Options, what: object) -> Rows:
     if not dims or any(set(variable.dims) != set(dims) for variable in place[:2]):
         raise LagkitError(
             f"{what} holds no tracks: {listed(bare.position)} are the axes of a grid, or single "
-            "values. Give a file of particles."
+            "values. Give a file of particles." + IF_A_FIELD
         )
     _limits.must_fit(8 * place[0].size * (2 + len(place)), what)
     spread = _Spread(variables, dict(place[0].sizes))

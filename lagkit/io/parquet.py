@@ -1,14 +1,13 @@
 """Parquet tables, and Arrow's own files, with one row an observation."""
 
 from pathlib import Path
-from typing import Any
 
 from ._files import limits as _limits
 from ._files.encodings import is_packed, read_bytes
-from ._parsing.column_names import distinct
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
 from ._streaming.listing import chained
+from ._tables.arrow import columns_of
 from ._tables.columns import choose, rows_from_columns
 from ._tables.files import series
 
@@ -42,7 +41,7 @@ def _one(path: Path, options: Options, need: str) -> Rows:
             _limits.at_most(file.metadata.num_columns, _limits.COLUMNS, f"columns in {path}")
             _limits.must_fit(8 * file.metadata.num_rows * file.metadata.num_columns, path)
             table = file.read()
-    columns = _columns(table.flatten())
+    columns = columns_of(table.flatten())
     del table
     pa.default_memory_pool().release_unused()
     return rows_from_columns(columns, options, path, need=need)
@@ -60,25 +59,3 @@ def _first_time(path: Path, options: Options) -> float | None:
         batch = next(file.iter_batches(1, columns=[name]), None)
     time = batch[0][0].as_py() if batch else None
     return time if isinstance(time, int | float) else None
-
-
-def _columns(table: Any) -> dict[str, Any]:
-    named = zip(table.column_names, table.columns, strict=True)
-    found = [pair for name, column in named for pair in _flat(name, column)]
-    names = distinct([name for name, _ in found], lambda a, b: found[a][1].equals(found[b][1]))
-    return {name: column.to_pandas() for name, (_, column) in zip(names, found, strict=True)}
-
-
-def _flat(name: str, column: Any) -> list[tuple[str, Any]]:
-    """The column; or its components, if it holds vectors."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    if name.startswith("__index_level_"):
-        return []
-    if not pa.types.is_nested(column.type):
-        return [(name, column)]
-    sizes = pc.list_value_length(column).unique().to_pylist() if column.type.num_fields == 1 else []
-    if sizes not in ([2], [3]):
-        return []
-    return [(f"{name} {axis}", pc.list_element(column, axis)) for axis in range(sizes[0])]

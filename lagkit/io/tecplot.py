@@ -23,7 +23,7 @@ from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
 from ._streaming.listing import Indexed
 from ._tables.clouds import names_a_clock, one_series, without_clocks
-from ._tables.columns import Choice, choose, rows_from_choice
+from ._tables.columns import IF_A_FIELD, Choice, choose, rows_from_choice
 
 _LARGE = 2**23  # bytes of numbers
 _BINARY = b"#!TDV"
@@ -83,8 +83,8 @@ class Export:
         }
         if any(zone.is_mesh and not self.choices[zone.variables].ids for zone in self.zones):
             raise LagkitError(
-                f"{files[0]} holds no tracks: its zones are grids or meshes, such as a velocity "
-                "field. Export the particle tracks, with their ids."
+                f"{files[0]} holds no tracks: its zones are grids or meshes. Export the particle "
+                "tracks, with their ids." + IF_A_FIELD
             )
 
     def frames(self) -> Frames | None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._core.frozen import Array, read_only
 from ..errors import LagkitError
-from ..tracks import Clock, Source, Tracks
-from ..tracks._rows import _stable_order
+from ..tracks import Clock, Source, Tracks, stable_order
 from ._files.limits import must_fit
 from ._files.numbered import listed
 from ._native import codecs as c
@@ -116,7 +115,7 @@ def _write(tracks: Tracks, out: Writer, name: str) -> dict[str, Any]:
     if not on_frames:  # jitter: each belongs to the nearest frame
         frame = np.searchsorted((times[1:] + times[:-1]) / 2, tracks.time)
     starts = np.concatenate([[0], np.cumsum(np.bincount(frame, minlength=len(times)))])
-    order = _stable_order(frame.astype(np.int64, copy=False))
+    order = stable_order(frame.astype(np.int64, copy=False))
     numbers = np.arange(len(tracks), dtype=np.min_scalar_type(len(tracks)))
     by_time = c.Codec(
         lambda values, out, name: out.array(np.take(values, order, axis=0), name), c.ARRAY.read
@@ -189,7 +188,7 @@ def _read(entry: Any, file: Reader) -> Tracks:
     track = track.astype(np.int64)
     lengths = np.bincount(track, minlength=len(about["ids"]))
     require(lengths.all(), "a track has no observation")
-    offsets, order = np.concatenate([[0], np.cumsum(lengths)]), _stable_order(track)
+    offsets, order = np.concatenate([[0], np.cumsum(lengths)]), stable_order(track)
     time, positions = time[order], np.take(positions, order, axis=0)
     rising = time[1:] > time[:-1]
     rising[offsets[1:-1] - 1] = True

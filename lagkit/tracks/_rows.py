@@ -100,7 +100,7 @@ def arrange(ids: Array, time: Array) -> tuple[Array | None, Array, Array]:
         key *= len(times)
         key += rank
         del rank
-    order = _stable_order(key)
+    order = stable_order(key)
     same = in_threads(
         lambda at: at[0] + 1 + np.flatnonzero(np.diff(time.take(order[at[0] : at[1] + 1])) == 0),
         spans(len(order), _PIECE),
@@ -148,7 +148,7 @@ def _ranks(values: Array) -> tuple[Array, Array]:
     return codes, distinct
 
 
-def _stable_order(key: Array) -> Array:
+def stable_order(key: Array) -> Array:
     """The order that sorts `key`, which is overwritten.
 
     With the row in each key's low bits, a plain sort serves: several times as fast as argsort.

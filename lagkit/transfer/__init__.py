@@ -19,3 +19,13 @@ from ._source import Source as Source
 from ._source import is_analysis as is_analysis
 from ._source import resolve as resolve
 from ._source import time_correction as time_correction
+
+__all__ = [
+    "Diagnostics",
+    "Operator",
+    "OperatorFamily",
+    "estimate_family",
+    "estimate_operator",
+    "operator_from_counts",
+    "operator_from_map",
+]

@@ -9,9 +9,10 @@ from stream_cases import GRID, STEP, assert_same_counts, record
 
 import lagkit as lk
 from lagkit._core import machine as _machine
-from lagkit.analysis import _streaming, prepare
+from lagkit.analysis import _streaming, prepare, starts_in
 from lagkit.app.cli import main
 from lagkit.io import describe
+from lagkit.io._reading import registry as _registry
 from lagkit.io._streaming import open as _open
 from lagkit.io._streaming import parquet_frames as _parquet_frames
 from lagkit.io._streaming import stream as _stream
@@ -156,7 +157,7 @@ def test_a_series_too_large_is_refused_before_it_is_read(tmp_path, monkeypatch):
         return lk.io.Rows(np.arange(1000), None, np.zeros((1000, 3)))
 
     monkeypatch.setattr(_machine, "memory", lambda: 10**9)
-    monkeypatch.setattr(lk.io._registry, "_FORMATS", [])
+    monkeypatch.setattr(_registry, "_FORMATS", [])
     lk.io.register_format("many", lambda files, options: lk.io.Frames(range(100_000), frame))
     (tmp_path / "run").write_text("frames")
     with pytest.raises(lk.LagkitError, match=r"about 9.6 GB.*has 1 GB.*--stream"):
@@ -182,7 +183,7 @@ def test_large_records_stream_by_themselves(long, monkeypatch, reads, capsys):
     monkeypatch.setattr(_open, "LARGE", 50_000)
     found = run(capsys, "analyze", long, "--lag", 0.2)
     assert {round(time / STEP) for time in reads} == {1, *range(0, 61, 10)}
-    assert any("of its 61 frames, the 7 " in note for note in found["notes"])
+    assert (found["data"]["frames"], found["data"]["frames_read"]) == (61, 7)
     assert len(found["checks"]) > 3
     streamed, whole = (run(capsys, "inspect", long, *flag) for flag in ([], ["--no-stream"]))
     assert streamed.pop("frames_read") == 61
@@ -193,7 +194,7 @@ def test_large_records_stream_by_themselves(long, monkeypatch, reads, capsys):
 def test_a_few_frames_choose_the_lag(long, given):
     streamed, whole = (lk.analyze(long, stream=s, **FIXED, **given) for s in (True, False))
     assert streamed.lag == pytest.approx(whole.lag)
-    assert streamed.reasons["lag"][:20] == whole.reasons["lag"][:20]
+    assert streamed.reasons["lag"].key == whole.reasons["lag"].key
     assert streamed.tracked is not None  # the chosen lag is corrected as ever
     again = lk.analyze(long, streamed.settings, stream=False)
     assert (streamed.operator.weights != again.operator.weights).nnz == 0
@@ -208,7 +209,8 @@ def test_past_the_budget_all_tracks_are_counted_and_some_are_kept_whole(long, mo
     assert 1200 < kept.n_observations <= 3000
     assert np.array_equal(kept.positions, thinned.select(np.isin(thinned.ids, kept.ids)).positions)
     assert streamed.data["tracks"] == 1200
-    assert any(f"{len(kept)} whole tracks picked at random" in note for note in streamed.notes)
+    (note,) = (note for note in streamed.notes if note.key == "some_tracks_held")
+    assert note.numbers == {"tracks": len(kept), "share": len(kept) / 1200}
 
 
 def test_thinned_tracks_are_read_again_for_another_lag_unless_they_were_changed(long, tmp_path):
@@ -221,10 +223,16 @@ def test_thinned_tracks_are_read_again_for_another_lag_unless_they_were_changed(
     assert lk.load(lk.save(again, tmp_path / "a.lagkit")).data == again.data
 
 
-def test_starts_are_translated_to_the_frames_that_are_held(long):
-    for starts, expected in ((5, 1), (20, 2), (7, "adjacent"), ("every", 1)):
-        thinned = prepare(long, lk.Settings(lag=0.2, starts=starts, stream=True))
-        assert _streaming.starts_in(thinned, starts) == expected
+@pytest.mark.parametrize(
+    ("starts", "served"), [(5, 5), (20, 20), ("every", "every"), (7, "adjacent")]
+)
+def test_the_frames_that_are_held_give_the_pairs_of_the_whole_record(long, starts, served):
+    # Starts 7 frames apart do not divide the lag of 10, so only adjacent intervals are held.
+    thinned = prepare(long, lk.Settings(lag=0.2, starts=starts, stream=True))
+    held = lk.count_transitions(thinned, GRID, lag=0.2, starts=starts_in(thinned, starts))
+    whole = lk.count_transitions(lk.read_tracks(long), GRID, lag=0.2, starts=served)
+    assert held.pairs == whole.pairs > 0
+    assert (held.matrix != whole.matrix).nnz == 0
 
 
 def test_row_order_is_no_identity_once_a_frame_has_other_rows(tmp_path):

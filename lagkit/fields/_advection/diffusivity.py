@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._core.frozen import Array
 from ...errors import LagkitError, positive
-from ...io._files.numbered import listed
-from ...io._parsing.column_names import split_unit
+from ...io import listed, split_unit
 from ...units import Units, figures
-from .._field import Field, Snapshot, lying
+from .._arrays import Snapshot, lying
+from .._field import Field
 from .._reading.liquid import filled
 from .._units import rate_factor, rate_units
 

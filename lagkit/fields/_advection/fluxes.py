@@ -19,7 +19,8 @@ from ..._core.frozen import Array
 from ..._core.machine import serial_blas
 from ..._numerics.kernels import advection
 from ...errors import ConvergenceError
-from .._field import Field, along, lying
+from .._arrays import along, lying
+from .._field import Field
 from .._sides import beyond
 
 _SIDES = {"wall": advection.WALL, "open": advection.OPEN, "periodic": advection.PERIODIC}

@@ -10,11 +10,7 @@ import numpy as np
 from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
-from ...io import netcdf, numpy_arrays
-from ...io._files.numbered import listed
-from ...io._parsing.column_names import split_unit, unit_named
-from ...io._reading.find import reading
-from ...io._reading.probe import Probe
+from ...io import Probe, listed, netcdf, numpy_arrays, reading, split_unit, unit_named
 from ...vessel import AXES
 from .assemble import Choices, Sample, Series
 from .containers import Variable, of_netcdf, of_npz

@@ -14,7 +14,7 @@ from ...errors import LagkitError, one_of, positive
 from ...tracks import Source
 from ...units import Quantity, Units
 from ...vessel import AXES
-from .._field import Field, Snapshot, along
+from .._arrays import Snapshot, along
 from .._sides import BOUNDARIES, find_sides, periodic_ranges
 from .._units import field_units
 from .liquid import HOLES, find_liquid, mended
@@ -85,8 +85,8 @@ class Choices:
             one_of(self.boundary, "boundary", BOUNDARIES)
 
 
-def assemble(series: Series, choices: Choices, source: Source | None) -> Field:
-    """The field. Only for files, which have a `source`, are the liquid and periods guessed."""
+def assemble(series: Series, choices: Choices, source: Source | None) -> dict[str, Any]:
+    """The attributes of a `Field`. The liquid and periods are guessed only for a `source` file."""
     if not len(series.times):
         raise LagkitError("The field has no snapshot. Check the export.")
     raw = series.read(0)
@@ -146,19 +146,18 @@ def assemble(series: Series, choices: Choices, source: Source | None) -> Field:
     ends = dict.fromkeys([0, len(times) // 2, len(times) - 1])
     probes = (snapshot(index).velocity for index in ends)
     sides, remarks = find_sides(probes, whole, axes, edges, ranges, choices.boundary)
-    names = tuple(first.scalars)
-    return Field(
-        tuple(axes),
-        tuple(edges),
-        whole,
-        times,
-        sides,
-        snapshot,
-        units,
-        names,
-        (*notes, *remarks),
-        source,
-    )
+    return {
+        "axes": tuple(axes),
+        "edges": tuple(edges),
+        "liquid": whole,
+        "times": times,
+        "sides": sides,
+        "snapshot": snapshot,
+        "units": units,
+        "scalars": tuple(first.scalars),
+        "notes": (*notes, *remarks),
+        "source": source,
+    }
 
 
 def _times(series: Series, dt: Quantity | None, units: Units) -> tuple[Array, list[str]]:

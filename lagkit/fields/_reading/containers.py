@@ -15,9 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.frozen import Array
-from ...io._files import limits as _limits
-from ...io._files.encodings import is_packed, read_bytes
-from ...io._reading.probe import Probe
+from ...io import Probe, is_packed, read_bytes
+from ...io import limits as _limits
 
 
 class Variable(NamedTuple):

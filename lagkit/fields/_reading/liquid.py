@@ -10,8 +10,7 @@ from ..._core.display import counted, percent
 from ..._core.findings import Note, NotedCaution
 from ..._core.frozen import Array
 from ...errors import LagkitError
-from ...io._files.numbered import listed
-from ...io._parsing.column_names import squeezed
+from ...io import listed, squeezed
 from ...units import Units
 
 if TYPE_CHECKING:

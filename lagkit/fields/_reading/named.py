@@ -6,8 +6,7 @@ from typing import Any
 
 from ..._core.findings import Note
 from ...errors import LagkitError
-from ...io._files.numbered import listed
-from ...io._parsing.column_names import role_of, split_unit, squeezed
+from ...io import listed, role_of, split_unit, squeezed
 from .assemble import Choices
 
 _MEAN = "(mean|avg|average|averaged|timeaveraged|bar)"

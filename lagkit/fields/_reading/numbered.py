@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._core.findings import Note, NotedCaution
-from ...io._files.numbered import file_numbers
-from ...io._reading.find import reading
+from ...io import file_numbers, reading
 from .assemble import Sample, Series
 
 

@@ -10,12 +10,17 @@ from typing import Any
 
 from ..._core.findings import warnings_in
 from ...errors import LagkitError, warn
-from ...io._files.numbered import families, listed, one_family
-from ...io._reading.find import _matches, reading
-from ...io._reading.probe import Probe
-from ...io._reading.read import _paths
-from ...io._reading.registry import format_of
-from ...io._tables.columns import checked_columns
+from ...io import (
+    Probe,
+    checked_columns,
+    families,
+    format_of,
+    listed,
+    one_family,
+    paths_in,
+    paths_matching,
+    reading,
+)
 from ...tracks import Source
 from ...units import Quantity
 from .._field import Field
@@ -91,7 +96,7 @@ def field_from(source: Any, given: Choices) -> Field:
     if _is_dataset(source):
         with reading("the Dataset"):
             series = _arrays.series_of(_containers.of_dataset(source), given, "the Dataset")
-            return assemble(series, given, Source("a Dataset", "Dataset"))
+            return Field(**assemble(series, given, Source("a Dataset", "Dataset")))
     if (
         not isinstance(source, str | list | tuple | set)
         and not hasattr(source, "__fspath__")
@@ -101,7 +106,7 @@ def field_from(source: Any, given: Choices) -> Field:
             f"Cannot read a field from this {type(source).__name__}. Give a path, a list of paths "
             "or an xarray Dataset; for arrays, use Field.from_array."
         )
-    paths = _paths(source)
+    paths = paths_in(source)
     where = listed(paths, 3) if len(paths) > 1 else paths[0]
     with reading(where, "a velocity field"):
         groups = _groups(paths)
@@ -122,7 +127,7 @@ def field_from(source: Any, given: Choices) -> Field:
         names = tuple(dict.fromkeys(map(str, [*files, *series.files])))
         known = None if reader.__name__.endswith(".text") else format_of(file)
         origin = Source(where, known.name if known else "piv", names)
-        return assemble(replace(series, notes=(*notes, *series.notes)), given, origin)
+        return Field(**assemble(replace(series, notes=(*notes, *series.notes)), given, origin))
 
 
 def holds_field(source: Any, given: Choices) -> bool:
@@ -137,7 +142,7 @@ def holds_field(source: Any, given: Choices) -> bool:
             return _arrays.is_grid(_containers.of_dataset(source), given)
         if hasattr(source, "__next__"):  # looking would use it up
             return False
-        paths = _paths(source)
+        paths = paths_in(source)
         if len(paths) == 1 and Path(paths[0]).is_dir() and format_of(Probe(Path(paths[0]))):
             return False
         lasts = [files[-1] for files in _groups(paths)]
@@ -155,7 +160,7 @@ def _groups(paths: list[str]) -> list[list[Path]]:
     from ...io.vtk import sources_of
     from .vtk import accepts, is_index
 
-    found = list(dict.fromkeys(path for text in paths for path in _matches(text)))
+    found = list(dict.fromkeys(path for text in paths for path in paths_matching(text)))
     if len(found) == 1 and found[0].is_dir():
         found = [path for path in found[0].iterdir() if not path.name.startswith((".", "~$"))]
     groups = list(families(path for path in found if path.is_file()).values())

@@ -12,9 +12,7 @@ from ..._core.findings import Note
 from ..._core.frozen import Array
 from ..._core.machine import require_memory
 from ...errors import LagkitError
-from ...io._files.encodings import read_text
-from ...io._parsing.column_names import role_of, split_unit, squeezed, unit_named
-from ...io._reading.probe import Probe
+from ...io import Probe, read_text, role_of, split_unit, squeezed, unit_named
 from .assemble import Choices, Sample, Series
 from .liquid import thick
 from .named import common_unit, require_velocity, velocity_names, with_role

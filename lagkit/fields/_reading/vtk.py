@@ -9,11 +9,7 @@ import numpy as np
 from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
-from ...io import pvd, vtk_files, vtk_series
-from ...io._parsing.column_names import split_unit
-from ...io._reading.probe import Probe
-from ...io._tables.clouds import pick
-from ...io._tables.vtk_points import holds_particles
+from ...io import Probe, holds_particles, pick, pvd, split_unit, vtk_files, vtk_series
 from ...io.vtk import Dataset, beside, read_dataset, read_index, sources_of
 from .assemble import Choices, Sample, Series
 from .named import common_unit, require_velocity, velocity_names

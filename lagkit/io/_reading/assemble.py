@@ -10,8 +10,7 @@ from ..._core.findings import Note
 from ..._core.frozen import Array
 from ..._core.machine import progress, spans
 from ...errors import LagkitError
-from ...tracks import Source, Tracks
-from ...tracks._rows import FaultyRows
+from ...tracks import FaultyRows, Source, Tracks
 from ...units import Units
 from .._files.limits import must_fit
 from .._parsing.plain_numbers import whole_if_possible

@@ -57,7 +57,7 @@ def reading(what: object, kind: str = "") -> Iterator[None]:
 def find(given: Sequence[str], format: str | None) -> tuple[Format, list[Path], list[str]]:
     """The format, the files to read in natural order, and notes on those left out."""
     wanted = None if format is None else named(format)
-    paths = list(dict.fromkeys(path for text in given for path in _matches(text)))
+    paths = list(dict.fromkeys(path for text in given for path in paths_matching(text)))
     if len(paths) == 1:
         file = Probe(paths[0])
         if not file.is_folder:
@@ -69,7 +69,7 @@ def find(given: Sequence[str], format: str | None) -> tuple[Format, list[Path], 
     return _among([path for path in paths if path.is_file()], wanted, listed(given, 3))
 
 
-def _matches(text: str) -> list[Path]:
+def paths_matching(text: str) -> list[Path]:
     path = Path(os.path.expanduser(text))  # noqa: PTH111  (Path's raises on an unknown user)
     if text and path.exists():
         if not (path.is_file() or path.is_dir()):

@@ -74,24 +74,8 @@ def read_tracks(
         rpm=rpm,
         up=up,
     )
-    options = request.options
     if isinstance(source, Tracks):
         return source.declare(**request.declared)
-    try:
-        return _read(source, request)
-    except LagkitError:
-        from ...fields._reading.assemble import Choices
-        from ...fields._reading.read import holds_field
-
-        if not holds_field(source, Choices(columns=options.columns)):
-            raise
-        raise LagkitError(
-            "This holds no tracks, but a velocity field on a grid or a mesh. Read it with "
-            "read_field, and make tracks with advect; analyze and report take it as it is."
-        ) from None
-
-
-def _read(source: Any, request: "Request") -> Tracks:
     options = request.options
     if kind := _kind_in_memory(source):
         from ..in_memory import read
@@ -142,7 +126,7 @@ class Request:
 
     def locate(self, source: Any) -> Located:
         """Find the files that `source` names."""
-        given = _paths(source)
+        given = paths_in(source)
         where = listed(given, 3) if len(given) > 1 else given[0]
         with reading(where):
             reader, files, notes = find(given, self.format)
@@ -170,7 +154,7 @@ def _kind_in_memory(source: Any) -> str | None:
     return None
 
 
-def _paths(source: Any) -> list[str]:
+def paths_in(source: Any) -> list[str]:
     several = isinstance(source, list | tuple | set) or hasattr(source, "__next__")
     paths = list(source) if several and not hasattr(source, "read") else [source]
     if not paths:

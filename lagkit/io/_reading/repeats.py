@@ -8,7 +8,7 @@ from ..._core.display import counted
 from ..._core.findings import Note, NotedCaution
 from ..._core.frozen import Array
 from ...errors import LagkitError
-from ...tracks._rows import complete_rows
+from ...tracks import complete_rows
 from .._parsing.plain_numbers import whole_if_possible
 
 

@@ -9,8 +9,7 @@ from ..._core.findings import key_of, remarked
 from ..._core.machine import progress, spans
 from ..._core.workers import slots, spread
 from ...errors import LagkitError
-from ...tracks import Tracks
-from ...tracks._frames import clock_of_frames
+from ...tracks import Tracks, clock_of_frames
 from .._reading.assemble import assemble, must_hold
 from .._reading.find import reading
 from .._reading.read import Located, Request, read_tracks

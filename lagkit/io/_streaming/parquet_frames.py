@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 from ..._core.frozen import Array
 from .._files import limits as _limits
 from .._reading.rows import Options, Rows
+from .._tables.arrow import columns_of
 from .._tables.columns import choose, rows_from_columns
-from ..parquet import _columns
 from .listing import Indexed
 
 _BATCH = 2**18  # rows
@@ -46,7 +46,7 @@ def frames_in(path: Path, options: Options) -> Indexed | None:
             rows_of(group, max(start - groups[group], 0), stop - groups[group])
             for group in range(first, last + 1)
         ]
-        columns = _columns(pa.concat_tables(pieces).flatten())
+        columns = columns_of(pa.concat_tables(pieces).flatten())
         del pieces
         pa.default_memory_pool().release_unused()
         return rows_from_columns(columns, options, path, need="time x y")

@@ -12,9 +12,7 @@ import numpy as np
 from ..._core.display import Summary, counted
 from ..._core.frozen import Array, Result, read_only
 from ...errors import positive
-from ...tracks import Clock, Pairs, Tracks
-from ...tracks._frames import clock_of_frames, frames_at, intervals_in
-from ...tracks._pairs import pair_up
+from ...tracks import Clock, Pairs, Tracks, clock_of_frames, frames_at, intervals_in, pair_up
 from ...units import Quantity, Units
 from ...vessel import Vessel
 from .frame_source import Recent, Shelf

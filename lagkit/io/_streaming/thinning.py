@@ -12,9 +12,7 @@ from ..._core.frozen import Array
 from ..._core.machine import progress, spans
 from ..._core.workers import slots, spread
 from ...errors import LagkitError
-from ...tracks import Clock, Tracks
-from ...tracks._frames import frames_at, intervals_in
-from ...tracks._pairs import pair_up
+from ...tracks import Clock, Tracks, frames_at, intervals_in, pair_up
 from .._reading.assemble import Origin
 from .._reading.describe import describe
 from .frame_source import Recent

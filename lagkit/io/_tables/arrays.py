@@ -17,7 +17,7 @@ from .._files.numbered import listed
 from .._parsing.column_names import role_of, split_unit, squeezed, unit_named
 from .._reading.assemble import without_padding
 from .._reading.rows import Frames, Options, Rows
-from .columns import CLOCKS, Choice, choose, rows_from_choice, rows_from_columns
+from .columns import CLOCKS, IF_A_FIELD, Choice, choose, rows_from_choice, rows_from_columns
 from .files import alone, series
 
 Arrays = dict[str, Array]
@@ -256,7 +256,7 @@ def _misfit(
     return LagkitError(
         f"In {what}, {name} has the shape {arrays[name].shape}, which does not fit that of the "
         f"positions, {shape}. If the file holds a grid, give one of particles; otherwise name the "
-        "arrays with columns= (--columns)."
+        "arrays with columns= (--columns)." + IF_A_FIELD
     )
 
 
@@ -267,7 +267,7 @@ def _long(arrays: Arrays, choice: Choice, options: Options, what: object, need: 
     if any(sorted(values.shape) == axes for values in arrays.values()):
         raise LagkitError(
             f"{what} holds no tracks: {listed(choice.position)} are the axes of a grid. Give a "
-            "file of particles."
+            "file of particles." + IF_A_FIELD
         )
     columns = {name: values for name, values in arrays.items() if values.shape == shape}
     for name in choice.names:

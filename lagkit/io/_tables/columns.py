@@ -17,6 +17,10 @@ from .._parsing.timestamps import is_stamp, seconds
 from .._reading.rows import Options, Rows
 from .values import as_array, first_text, in_one_unit, numbers_in
 
+IF_A_FIELD = (
+    " If it is a velocity field, read it with read_field and make tracks with advect; analyze and "
+    "report take it as it is."
+)
 CLOCKS = ("time", "frame", "step", "age")
 ROLES = ("id", *CLOCKS, *"xyzuvw", "height")
 FILE = "file"  # stands for the file's name in a composite id
@@ -123,7 +127,8 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
         height = []
     filled = {"id": ids, "time": clock, "x": x or height, "y": y or height}
     if lacking := [role for role in need.split() if not filled[role] and given.get(role) != []]:
-        raise unrecognised(what, " or ".join(lacking), names)
+        error = unrecognised(what, " or ".join(lacking), names)
+        raise LagkitError(f"{error}{IF_A_FIELD * (not ids and 'u' in suggested)}")
     if not ((x and y) or height) and "x" in need:
         raise unrecognised(what, "x or y", names)
     if z and x and squeezed(split_unit(x[0])[0]).startswith("lon"):

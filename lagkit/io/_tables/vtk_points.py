@@ -11,6 +11,7 @@ from .._parsing.column_names import role_of
 from .._reading.rows import Frames, Options, Rows
 from ..vtk import GRIDS, Dataset, beside, read_dataset, read_index, sources_of
 from .clouds import cloud_rows, names_a_clock, pick, with_defaults, without_clocks
+from .columns import IF_A_FIELD
 
 _LAST_LINE_TYPE = 4  # VTK's cell types up to here are vertices and lines
 _DUPLICATE = 1  # the bit of vtkGhostType for a point that another piece owns
@@ -29,7 +30,7 @@ def no_particles(what: object) -> LagkitError:
     return LagkitError(
         f"{what} holds no tracks: it is a grid or a mesh, not a cloud of particles. Give the "
         "particles' output. If its points do follow the flow, name their id with "
-        "columns={'id': NAME} (--columns id=NAME)."
+        "columns={'id': NAME} (--columns id=NAME)." + IF_A_FIELD
     )
 
 
