@@ -158,10 +158,18 @@ def worded(text: Any, wording: Wording) -> str:
 
 
 def recovered(text: str) -> str:
-    """A sentence from a version-1 file or a user's own reader; as a record, if it is a warning."""
-    if isinstance(text, Finding) or not text.startswith(NotedCaution.label):
+    """The record in a sentence from a version-1 file or a user's own reader, where code needs it.
+
+    That is a warning, or a request for a unit. Any other text stays as it is.
+    """
+    if isinstance(text, Finding) or not isinstance(text, str):
         return text
-    return NotedCaution.of(text.removeprefix(NotedCaution.label))
+    if text.startswith(NotedCaution.label):
+        key = "stuck_tracks" * ("(--drop-stuck)" in text)
+        return NotedCaution(key, text.removeprefix(NotedCaution.label))
+    told, _, request = text.rpartition(". ")
+    remedy = re.sub(r"\b(dt|length_unit|time_unit)= \(--[a-z-]+\)", r"{\1}", request)
+    return Note("no_units", f"{told}.", remedy) if told and remedy != request else text
 
 
 def prefixed(prefix: str, text: str) -> Finding:

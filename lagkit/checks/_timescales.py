@@ -18,7 +18,7 @@ from ..transfer import Analysed, Operator
 from ..units import Quantity
 from ._check import Check
 from ._paths import Given, Paths, paired
-from ._relaxation import Relaxation, relaxation_of
+from ._relaxation import Relaxation, relaxation_of, tracked_relaxation
 
 TOLERANCE = 0.1
 _SHOWN = 3
@@ -43,6 +43,10 @@ def implied_timescales(
     whole = getattr(tracks, "tracks", tracks)  # other lags need frames that the paths may lack
     source = whole if lags is not None and isinstance(whole, Tracks) else paths.tracks
     relaxation, corrected = relaxation_of(paths, model)
+    if model.analysis and isinstance(tracks, Tracks) and tracks is not model.analysis.tracks:
+        # A time correction holds only for tracks that show the same relaxation time.
+        own, relaxation = relaxation, tracked_relaxation(paths, operator)
+        corrected = corrected and math.isclose(relaxation.time, own.time)
     if lags is None:
         last = min(paths.steps, max(4, np.nan_to_num(relaxation.model_time / operator.lag)))
         times = operator.lag * np.unique(np.rint(np.geomspace(1, max(last, 1), 8)))

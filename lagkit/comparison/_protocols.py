@@ -17,7 +17,7 @@ from ..analysis import Analysis
 from ..errors import LagkitError
 from ..grid import positions_in
 from ..mixing import mixing_time
-from ..transfer import Operator, OperatorFamily
+from ..transfer import Operator, OperatorFamily, Source, resolve
 from ..units import Units
 from ._frames import unit_factor
 
@@ -66,9 +66,9 @@ def compare_protocols(
     protocols: Mapping[str, Any],
     feed: Any,
     *,
-    tolerance: float = 0.05,
-    share: float = 0.95,
-    max_steps: int = 5000,
+    tolerance: float | None = None,
+    share: float | None = None,
+    max_steps: int | None = None,
 ) -> Protocols:
     """The mixing time of `feed` under each protocol. See `mixing_time` for the options.
 
@@ -77,18 +77,23 @@ def compare_protocols(
     protocols : by name, the stages that are applied in turn, over and over: operators, families or
         analyses on one grid. Each lasts its own lag, so ``[fast] * 5 + [slow]`` is a protocol.
         The flow is taken to change at once between stages.
+    feed : a region, or a name in the first analysis among the stages. That analysis also gives the
+        mixing criterion, and each analysis its own time correction.
     """
     if not isinstance(protocols, Mapping) or not protocols:
         raise LagkitError("Give the protocols by name, such as {'pulsed': [fast, fast, slow]}.")
     stages = {str(name): _stages(given, str(name)) for name, given in protocols.items()}
-    units = next(iter(stages.values()))[0][0].units
+    every = [stage for own in stages.values() for stage in own]
+    first, units = next((s for s in every if s.analysis), every[0]), every[0].operator.units
+    feed = first.region(feed, "feed", feed=True)
+    tolerance, share, max_steps = first.criterion.given(tolerance, share, max_steps)
     steps, times, curves = {}, {}, {}
     notes: list[str] = []
     for name, own in stages.items():
-        if any(unit_factor(op.units, units, "length", name) != 1 for op, _ in own):
+        if any(unit_factor(s.operator.units, units, "length", name) != 1 for s in own):
             raise LagkitError(f"The protocol {name!r} has another unit of length. Use one for all.")
-        lasting = [step * unit_factor(op.units, units, "time", name) for op, step in own]
-        family = _family([op for op, _ in own], name, notes)
+        lasting = [s.step_time * unit_factor(s.operator.units, units, "time", name) for s in own]
+        family = _family([s.operator for s in own], name, notes)
         found = mixing_time(family, feed, tolerance=tolerance, share=share, max_steps=max_steps)
         clock = np.append(0, np.cumsum(np.resize(lasting, len(found.curve) - 1)))
         steps[name], curves[name] = found.steps, (clock, found.curve)
@@ -96,13 +101,10 @@ def compare_protocols(
     return Protocols(steps, times, curves, share, units, tuple(notes))
 
 
-def _stages(given: Any, name: str) -> list[tuple[Operator, float]]:
-    """Each operator, and the time that it stands for."""
-    if isinstance(given, Analysis):
-        return [(given.operator, given.step_time)]
-    if isinstance(given, Operator):
-        given._require_square("repeated steps")
-        return [(given, given.lag)]
+def _stages(given: Any, name: str) -> list[Source]:
+    """Each operator, with the time that it stands for."""
+    if isinstance(given, Analysis | Operator):
+        return [resolve(given, "repeated steps")]
     if not isinstance(given, list | tuple | OperatorFamily) or not len(given):
         raise LagkitError(
             f"The protocol {name!r} is no sequence of operators. Give a list of them."

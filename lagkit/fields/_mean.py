@@ -1,5 +1,6 @@
 """The mean flow of tracks."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,9 +89,8 @@ def mean_field(
     axes = [(line[1:] + line[:-1]) / 2 for line in edges]
     sample = Sample(axes, mean.reshape(*grid.shape, dim), edges, liquid, notes=notes)
     given = Choices(periodic=periodic, boundary=boundary, holes="fill")
-    field = Field(
-        **assemble(Series([tracks.times[0]], lambda _: sample), given, None) | {"units": units}
-    )
+    field = Field(**assemble(Series([tracks.times[0]], lambda _: sample), given, None))
+    field = replace(field, units=units)
     warn(warnings_in(field.notes))
     return field
 

@@ -21,6 +21,7 @@ from ..vessel import Vessel
 from ._connectivity import largest_class, separate_parts
 
 NOTABLE = 0.01  # the share of the pairs from which a loss is warned of
+UNCORRECTED = {"time correction": "none; the times are the paper's uncorrected numbers"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -297,5 +298,6 @@ class Operator(Result):
                 + f", {percent(found.stencil_dropped)} of the diffusion points"
                 * bool(self.diffusion)
             )
+        facts |= UNCORRECTED
         title = f"Transfer operator ({self.kind})"
         return Summary(title, facts, warnings=self.warnings, notes=self.notes)

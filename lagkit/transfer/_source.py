@@ -13,7 +13,7 @@ from ..errors import LagkitError, fraction, positive, warn, whole
 from ..regions import SHAPES, Mask, Region
 from ..units import Quantity, figures
 from ._family import OperatorFamily
-from ._operator import Operator
+from ._operator import UNCORRECTED, Operator
 
 
 class Analysed(Protocol):
@@ -184,7 +184,7 @@ def is_analysis(source: Any) -> bool:
 def time_correction(operator: Operator, step_time: float | None = None) -> dict[str, str]:
     """The line of a summary that says whether its times are corrected."""
     if step_time is None or step_time == operator.lag:
-        return {"time correction": "none; these are the paper's uncorrected numbers"}
+        return dict(UNCORRECTED)
     return {"time correction": f"the box model's times × {figures(step_time / operator.lag)}"}
 
 

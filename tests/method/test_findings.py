@@ -47,3 +47,12 @@ def test_a_finding_says_which_results_it_concerns():
     every_feed = f.Caution.of(FOUND, about=["mixing"])
     assert every_feed.concerns("mixing.a.b") and not every_feed.concerns("relaxation_time")
     assert f.Caution.of(FOUND, about=()).concerns("relaxation_time")
+
+
+def test_a_released_sentence_gives_back_its_record_and_its_own_text():
+    for text, grade, settings in (
+        ("Warning: Two tracks are stuck.", "warning", ()),
+        ("Time counts frames. Give the duration of one with dt= (--dt).", "note", ("dt",)),
+    ):
+        found = f.recovered(text)
+        assert (found, found.grade, found.settings) == (text, grade, settings)

@@ -84,7 +84,8 @@ def sources(result: Analysis) -> dict[str, str]:
             {"pace": "tracks"},
         )
     elif result.settings.pace == "model":
-        facts["time correction"] = _UNCORRECTED
+        remedy = "To see the corrected ones too, give {checks}." * (not result.settings.checks)
+        facts["time correction"] = Note("uncorrected", _UNCORRECTED, remedy, {"checks": True})
     if len(result.sets):
         facts["relaxation"] += (
             " The compartment model, which short-circuits through its background, gives "

@@ -63,7 +63,7 @@ def checked(
                 "stuck_tracks",
                 f"{counted(int(still.sum()), 'track')} ({percent(still.mean())}) {_AT_REST}, and "
                 f"so fake dead zones. The first is track {tracks.ids[still.argmax()]}.",
-                "Leave them out with {drop_stuck}, or tracks.where('stuck', False).",
+                "Leave them out with the setting {drop_stuck}, or tracks.where('stuck', False).",
                 {"drop_stuck": True},
                 numbers={"tracks": still.sum(), "share": still.mean()},
             )
