@@ -14,7 +14,7 @@ from lagkit.analysis._model import Model, Spectra
 from lagkit.analysis._solve import solve
 from lagkit.checks import Check
 
-GIVEN = {"lag": 1, "box": 10, "diffusion": 0, "sets": 2}
+GIVEN = {"lag": 1, "box": 0.5, "diffusion": 0, "sets": 2}
 
 
 @pytest.fixture(scope="module")

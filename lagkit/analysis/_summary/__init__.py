@@ -1,1 +1,3 @@
 """An analysis for its readers: sentences, the verdict, tables and JSON."""
+
+from . import tables as tables
