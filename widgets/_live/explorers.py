@@ -88,11 +88,13 @@ class SetsExplorer(Explorer):
 def _sets_table(result: Analysis) -> str:
     if not len(result.sets):
         return remark(f"{NO_SETS} Raise the number of sets to look for weaker ones.")
-    columns = tables.without(tables.compartments(result).texts, "boxes", "centre", tables.PLACE)
+    places = tables.places(result, result.sets.centroids).texts  # the picture shows those
+    columns = tables.without(tables.compartments(result).texts, "boxes", *places)
     colours = compartment_colours(result.sets)
     rows = [[f'<span style="color:{MUTED}">{html.escape(text)}</span>' for text in columns]]
     for name, *texts in zip(*columns.values(), strict=True):
-        rows.append([swatch(colours[name]) + html.escape(name), *map(html.escape, texts)])
+        mark = f'<span style="white-space:nowrap">{swatch(colours[name])}{html.escape(name)}</span>'
+        rows.append([mark, *map(html.escape, texts)])
     cell = f'<td style="padding:2px 5px;border-bottom:1px solid {PALE};text-align:left">{{}}</td>'
     body = "".join(f"<tr>{''.join(map(cell.format, cells))}</tr>" for cells in rows)
     table = f'<table style="border-collapse:collapse;width:100%;font-size:12px">{body}</table>'
