@@ -3,10 +3,9 @@
 import bz2
 import codecs
 import gzip
-import io
 import lzma
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import Any, BinaryIO
 
 from .limits import at_most, must_fit
 
@@ -75,10 +74,3 @@ def decode(data: bytes) -> str:
 def read_text(path: Path, *, limit: int | None = None) -> str:
     """All of the file as text, with every line ending in a line feed."""
     return decode(read_bytes(path, limit=limit))
-
-
-def open_text(path: Path) -> TextIO:
-    """The file as a stream of text, in the encoding that its start shows."""
-    with open_bytes(path) as file:
-        encoding = encoding_of(file.read(2**16))
-    return io.TextIOWrapper(open_bytes(path), encoding, errors="replace")
