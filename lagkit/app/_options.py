@@ -49,14 +49,18 @@ def settings_from(options: dict[str, Any]) -> Settings:
 
 def echo(result: Any, as_json: bool = False, values: Any = None) -> None:
     """Print a result's summary; or one JSON object, by default its `to_dict()`."""
-    from ..analysis import plain
-
     if as_json:
-        values = result.to_dict() if values is None else values
-        click.echo(json.dumps(plain(values), indent=1, allow_nan=False))
+        echo_json(result.to_dict() if values is None else values)
     else:
         summary = result._summary() if hasattr(result, "_summary") else result
         click.echo(summary.worded(for_command).text())
+
+
+def echo_json(values: Any) -> None:
+    """Print one JSON object, with null for what is undefined."""
+    from ..analysis import plain
+
+    click.echo(json.dumps(plain(values), indent=1, allow_nan=False))
 
 
 def complain(label: str, *findings: Any) -> None:

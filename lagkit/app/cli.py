@@ -20,6 +20,7 @@ from ._options import (
     scheduler,
     settings_from,
 )
+from ._options import echo_json as echo_json
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
