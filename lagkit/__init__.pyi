@@ -33,6 +33,8 @@ from .io import open_tracks as open_tracks
 from .io import read_tracks as read_tracks
 from .markov import MarkovModel as MarkovModel
 from .markov import markov_model as markov_model
+from .mesh import Case as Case
+from .mesh import read_case as read_case
 from .mixing import Mixing as Mixing
 from .mixing import evolve as evolve
 from .mixing import mixing_time as mixing_time

@@ -10,10 +10,11 @@ import numpy as np
 
 from ._core.display import Summary, percent, to_frame
 from ._core.frozen import Array, Result
-from ._core.machine import progress, require_memory, spans
+from ._core.machine import progress, require_memory, serial_blas, spans
 from ._numerics.kernels.dense import count_within
 from ._numerics.products import aligned, padded_width
 from .errors import LagkitError, whole
+from .mesh import MergedCells, pulse
 from .regions import Region, as_region
 from .transfer import Analysed, Operator, OperatorFamily, Source, resolve, time_correction
 
@@ -28,6 +29,7 @@ class Mixing(Result):
     ----------
     steps : the first step at which `share` of the boxes are within `tolerance` of the final
         concentration. Infinite if that never happens, and NaN if it did not within the limit.
+        For a CFD case it is a share of the volume, and the time is not rounded up to a whole step.
     curve : the share of the boxes within the tolerance, at steps 0, 1, ...
     amounts : (n,) how the feed was spread over the boxes at the start; sums to 1.
     region : the feed, where it was given as one.
@@ -86,7 +88,10 @@ class Mixing(Result):
     def _summary(self) -> Summary:
         facts = {
             "feed": self.operator.vessel.describe(self.centre, self.operator.units),
-            "criterion": f"{percent(self.share)} of the boxes within ±{percent(self.tolerance)}",
+            "criterion": (
+                f"{percent(self.share)} of the {self.operator._judged} within "
+                f"±{percent(self.tolerance)}"
+            ),
         }
         if self.mixed:
             facts["steps"] = f"{self.steps:,}"
@@ -169,18 +174,34 @@ def mixing_times(
         _in_any_part(pooled, feed, f"feed {name!r}".removesuffix(" ''"))
         for name, feed in feeds.items()
     ]
-    curves = [np.zeros(1)] * len(feeds)
-    if not pooled.diagnostics.disconnected:
+    regions = [None if _is_amounts(pooled, feed) else as_region(feed) for feed in feeds.values()]
+    curves, crossings = [np.zeros(1)] * len(feeds), {}
+    if source.case is not None and not never:
+        for k, both in enumerate(zip(regions, amounts, strict=True)):
+            with serial_blas():
+                dye = dye_on_mesh(pooled, *both)
+                time, curves[k] = pulse(source.case.transport, dye, tolerance, share, step, limit)
+            crossings[k] = round(time / step, 2)
+    elif not pooled.diagnostics.disconnected:
         for low, high in spans(len(feeds), 15):
             block = np.column_stack(amounts[low:high])
             curves[low:high] = mixing_curves(dynamics, block, tolerance, share, limit)
     results = {}
-    for (name, feed), start, curve in zip(feeds.items(), amounts, curves, strict=True):
+    for k, (name, curve) in enumerate(zip(feeds, curves, strict=True)):
         reached = np.flatnonzero(curve >= share)
         steps = math.inf if never else int(reached[0]) if len(reached) else math.nan
-        region = None if _is_amounts(pooled, feed) else as_region(feed)
-        results[name] = Mixing(steps, curve, start, region, pooled, step, tolerance, share)
+        steps = crossings.get(k, steps)
+        results[name] = Mixing(steps, curve, amounts[k], regions[k], pooled, step, tolerance, share)
     return results
+
+
+def dye_on_mesh(operator: Operator, region: Region | None, amounts: Array) -> Array:
+    """A feed's concentration in the solver's own cells, from its `region` or its `amounts`."""
+    grid = operator.grid
+    assert isinstance(grid, MergedCells)
+    if region is not None:
+        return grid.inside(region, operator.units, operator.vessel.up).astype(float)
+    return np.bincount(operator.cells, amounts / operator.volumes, grid.n_cells)[grid.labels]
 
 
 def mixing_curves(
@@ -209,11 +230,16 @@ def mixed_shares(
     for block in stepping(operator, np.column_stack([amounts, final]) if wavering else amounts):
         if pooled.kind != "closed":  # what leaks is compared with what is left
             totals = np.where((left := block.sum(0)[:feeds]) > 1e-280, left, np.nan)
-        within = np.zeros(feeds, np.int64)
+        within = np.zeros(feeds)
         count_within(
-            block, block[:, feeds].copy() if wavering else final, totals, tolerance, within
+            block,
+            block[:, feeds].copy() if wavering else final,
+            totals,
+            tolerance,
+            pooled._importance,
+            within,
         )
-        yield block, within / len(final)
+        yield block, within / pooled._importance.sum()
 
 
 def stepping(operator: Dynamics, amounts: Array) -> Iterator[Array]:
@@ -240,7 +266,12 @@ def feed_amounts(operator: Operator, feed: Any, name: str, *, signed: bool = Fal
             f"The {name} has the shape {np.shape(feed)}. Give one amount for each of the "
             f"operator's {len(operator):,} boxes, or a region."
         )
-    amounts = operator.boxes_in(feed, name=name) * operator.volumes
+    amounts = np.zeros(len(operator))
+    if isinstance(grid := operator.grid, MergedCells):  # by the part of each that the feed fills
+        inside = grid.inside(as_region(feed, name), operator.units, operator.vessel.up)
+        amounts = grid.mean(inside)[operator.cells] * operator.volumes
+    if not amounts.any():
+        amounts = operator.boxes_in(feed, name=name) * operator.volumes
     return np.asarray(amounts / amounts.sum())
 
 

@@ -13,6 +13,7 @@ from ._core.frozen import Array, Result, Table
 from ._numerics.eigen import largest_modulus, largest_symmetric
 from ._numerics.products import aligned
 from .errors import LagkitError, whole
+from .mesh import MergedCells
 from .transfer import Analysed, Operator, resolve, time_correction
 
 _HANDFUL = 20  # boxes
@@ -331,6 +332,12 @@ def _localised(vectors: Array, weight: Array) -> tuple[int, ...]:
 def _trap_warning(subject: str, vector: Array, operator: Operator, *about: str) -> Caution:
     size = np.abs(vector)
     boxes = size > 0.5 * size.max()
+    if isinstance(operator.grid, MergedCells):
+        text = (
+            f"{subject} belongs to a stagnant pocket near "
+            f"{operator.units.show_point(operator.centres[size.argmax()])}, not to a compartment."
+        )
+        return Caution("pocket", text, about=["pocket"])
     return Caution(
         "trapped_tracers",
         f"{subject} belongs to tracers trapped in {counted(int(boxes.sum()), 'box')} near "

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
 
@@ -61,11 +61,13 @@ class Units:
     """The units of a data set, and its stirrer's speed. None means not known.
 
     A bare number is in these units. Text such as "4 mm", "0.5 s", "1 rot" or "2.7 L" is converted.
+    2-D data with a `thickness`, such as a mesh that is one cell thick, has true volumes.
     """
 
     length: str | None = None
     time: str | None = None
     rpm: float | None = None
+    thickness: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.rpm is not None:
@@ -155,6 +157,7 @@ class Units:
 
     def volume_scale(self, dim: int) -> tuple[float, str]:
         """Likewise for volumes: litres, or in 2-D the square of the length unit."""
+        dim = 3 if self.thickness else dim
         if dim == 3 and self.metres:
             return self.metres**3 * 1e3, "L"
         return 1.0, f"{self.length}{'¹²³'[dim - 1]}" if self.length else "data units"

@@ -19,6 +19,7 @@ from ._live.form import in_form as in_form
 from ._live.session import Dye as Dye
 from ._live.session import Session as Session
 from ._live.show import show as show
+from ._plots.case import case_view as case_view
 from ._plots.charts import chart as chart
 from ._plots.charts import mixing_plot as mixing_plot
 from ._plots.charts import residence_histograms as residence_histograms

@@ -18,6 +18,7 @@ from . import _stage
 from ._colours import to_rgb
 from .layers import Surface
 
+STEEL = "#8d98a3"
 _MOST_TRIANGLES = 40_000
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
@@ -26,7 +27,7 @@ _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "
 class Shape:
     """Something solid in the vessel."""
 
-    colour: str = "#8d98a3"
+    colour: str = STEEL
     opacity: float = 1.0
 
     def surface(self, vessel: Vessel, units: Units) -> Surface:
@@ -160,20 +161,22 @@ class Stl(Shape):
                 "Export it in the data's unit and coordinates; or in Python, give "
                 "Stl(path, unit='m', shift=(x, y, z))."
             )
-        return _thinned(corners)
+        return thinned(corners, _MOST_TRIANGLES)
 
 
-def _thinned(corners: Array) -> Array:
+def thinned(corners: Array, most: int) -> Array:
     """Few enough triangles for a web page: corners snap to ever coarser grids, and slivers go."""
+    if len(corners) <= most:
+        return corners
     low, size = corners.min((0, 1)), np.ptp(corners, axis=(0, 1)).max()
-    thinned, cells = corners, 400
-    while len(thinned) > _MOST_TRIANGLES:
+    fewer, cells = corners, 400
+    while len(fewer) > most:
         snapped = np.rint((corners - low) / size * cells).astype(np.int64)
         names = np.sort(snapped @ (cells + 1) ** np.arange(3), axis=1)
         proper = np.flatnonzero(np.diff(names, axis=1).all(1))
         kept = proper[np.unique(names[proper], axis=0, return_index=True)[1]]
-        thinned, cells = low + snapped[kept] * size / cells, int(cells / 1.5)
-    return thinned
+        fewer, cells = low + snapped[kept] * size / cells, int(cells / 1.5)
+    return fewer
 
 
 def as_shapes(given: Any) -> list[Shape]:

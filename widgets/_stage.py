@@ -9,7 +9,7 @@ from ._colours import MUTED, RULE, round_values
 from .layers import Layer, Lines, Marks, Surface
 
 _TURN, _TILT = np.radians(32), np.radians(19)
-_WALL = np.array([245.0, 248.0, 251.0])
+WALL = np.array([245.0, 248.0, 251.0])
 
 
 def frame(vessel: Vessel) -> Array:
@@ -73,7 +73,7 @@ def outline(vessel: Vessel, points: Array, margin: float = 0.0) -> tuple[Layer, 
             net[[0, 3], :, axis] = vessel.centre[axis]
         edges = np.concatenate([segments(net[1:3]), segments(net[1:3, :4].swapaxes(0, 1))])
     wall = quads(net[:-1])
-    rgb = _WALL * (0.68 + 0.32 * brightness(normals(wall), vessel))
+    rgb = WALL * (0.68 + 0.32 * brightness(normals(wall), vessel))
     return Surface(wall, rgb, side="inside"), Lines(edges, colour=RULE)
 
 

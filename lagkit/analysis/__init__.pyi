@@ -1,5 +1,6 @@
 from ._advection import field_in as field_in
 from ._advection import noting_unused as noting_unused
+from ._case import case_in as case_in
 from ._choosing.rules import FEWEST_PAIRS_A_BOX as FEWEST_PAIRS_A_BOX
 from ._pipeline import analyze as analyze
 from ._read import open_source as open_source

@@ -11,6 +11,7 @@ from ..tracks import Tracks
 from ._settings import AUTO, Settings
 
 _READING = ("liquid", "holes", "boundary", "spacing")
+_OF_A_CASE = ("inlet", "outlet", "rotating_zone", "rotating_axis")
 _TRACING = ("diffusivity", "schmidt", "tracers", "duration", "period")
 
 
@@ -70,12 +71,14 @@ def suited_to_field(settings: Settings, tracks: Tracks, reasons: dict[str, str])
 
 
 def noting_unused(tracks: Tracks, settings: Settings) -> Tracks:
-    """Tracks that came from no field, with a warning if settings for one were given."""
-    unused = [name for name in (*_READING, *_TRACING) if getattr(settings, name) is not None]
-    text = f"The data is tracks, so the settings for fields are unused: {', '.join(unused)}."
-    note = NotedCaution("unused_settings", text, about=["settings"])
+    """The tracks, with a warning if settings for another kind of data were given."""
     advected = isinstance(tracks.source, Advected)
-    if not unused or advected or note in tracks.notes:
+    names = _OF_A_CASE if advected else (*_READING, *_TRACING, *_OF_A_CASE)
+    unused = [name for name in names if getattr(settings, name) is not None]
+    kind, others = ("a field on a grid", "a CFD case") if advected else ("tracks", "fields")
+    text = f"The data is {kind}, so the settings for {others} are unused: {', '.join(unused)}."
+    note = NotedCaution("unused_settings", text, about=["settings"])
+    if not unused or note in tracks.notes:
         return tracks
     return replace(tracks, notes=(*tracks.notes, note))
 

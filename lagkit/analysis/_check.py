@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .. import checks
-from .._core.machine import progress
+from .._core.machine import progress, serial_blas
 from ..grid import BoxGrid
 from ._model import Model
 from ._result import Analysis
@@ -12,6 +12,8 @@ from ._result import Analysis
 
 def check(result: Analysis, model: Model) -> Analysis:
     """`result` with its checks and error bars, if they are asked for and can be made."""
+    if result.settings.checks and result.case and not result.operator.diagnostics.disconnected:
+        return _on_the_mesh(result)
     if not result.settings.checks or result.tracked is None:
         return result
     paths, sets = model.paths, result.sets
@@ -25,9 +27,23 @@ def check(result: Analysis, model: Model) -> Analysis:
     if len(sets) and sets.likelihood is not None and isinstance(result.operator.grid, BoxGrid):
         jobs.append(checks.stability)
     jobs.append(checks.coverage)
+    return replace(
+        result, checks=_done(jobs, paths, result), intervals=checks.error_bars(paths, result)
+    )
+
+
+def _on_the_mesh(result: Analysis) -> Analysis:
+    """A CFD case has no error bars: it is one solution, with no scatter to resample."""
+    jobs = [checks.flux_balance, checks.numerical_diffusion, checks.box_model]
+    jobs += [checks.schmidt_number] * bool(result.settings.schmidt)
+    with serial_blas():
+        return replace(result, checks=_done(jobs, result))
+
+
+def _done(jobs: list[Any], *arguments: Any) -> tuple[checks.Check, ...]:
     done = []
     with progress("Checking the model", total=len(jobs), unit="check") as bar:
         for job in jobs:
-            done.append(job(paths, result))
+            done.append(job(*arguments))
             bar.update()
-    return replace(result, checks=tuple(done), intervals=checks.error_bars(paths, result))
+    return tuple(done)

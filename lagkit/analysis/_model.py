@@ -1,5 +1,6 @@
 """What passes between the stages of an analysis: first a plan, and then a model."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 from ..checks import Paths
 from ..errors import ConvergenceError
 from ..grid import Partition
+from ..mesh import Case
 from ..spectrum import (
     SingularSpectrum,
     SlowModes,
@@ -74,6 +76,7 @@ class Model:
     warnings, notes : those of the source. The operator brings its own.
     tracks : None where the operator was not counted from tracks.
     name : what the summary calls this model, as the source of the relaxation time.
+    case, relaxation_time : the CFD case, if it came from one, and that time on its own mesh.
     """
 
     spectra: Spectra
@@ -84,6 +87,8 @@ class Model:
     notes: tuple[str, ...] = ()
     tracks: Tracks | None = None
     name: str = "the box model"
+    case: Case | None = None
+    relaxation_time: float = math.nan
 
     @cached_property
     def paths(self) -> Paths:

@@ -52,6 +52,18 @@ def size(metavar: str, *, or_zero: bool = False) -> Parser:
     return Parser(parse, metavar)
 
 
+def several(metavar: str) -> Parser:
+    """One name or region, or a list of them."""
+
+    def parse(value: Any, name: str) -> tuple[Any, ...]:
+        from ..regions import Region
+
+        values = tuple(value) if isinstance(value, list | tuple) else (value,)
+        return tuple(v if isinstance(v, Region) else _text(v, name) for v in values)
+
+    return Parser(parse, metavar, repeatable=True)
+
+
 def _quantity(value: Any, name: str) -> float | str:
     from ..regions import number_or_text
 
@@ -138,6 +150,7 @@ SWITCH = Parser(_switch, choices={"on": True, "off": False})
 POSITIVE, FRACTION, COUNT = number(positive, "X"), number(fraction, "F"), number(whole, "N")
 STENCIL_POINTS = number(_stencil_points, "M")
 TIME, DURATION = Parser(_quantity, "T"), size("T")
+AXIS = Parser(_vector, "x|y|z|X,Y,Z[,X,Y,Z]")
 DIFFUSIVITY = Parser(_quantity, "D|NAME")
 POINT, WIDTHS = Parser(_vector, "X,Y,Z"), Parser(_widths, "H[,H,H]")
 STARTS = Parser(_starts, "adjacent|every|N")

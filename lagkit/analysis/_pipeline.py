@@ -1,12 +1,12 @@
 """The pipeline. Tracks pass through it in one direction: read, choose, count, solve, check.
 
-Each stage has its own file. Another kind of source builds its `Model` in place of the first three,
-hands it to `solve`, and adds its own checks to the result.
+Each stage has its own file. For a CFD case, `_case` stands for the first three.
 """
 
 from typing import Any
 
 from .._core.workers import using
+from ._case import case_in, model_of
 from ._check import check
 from ._choose import choose
 from ._count import count
@@ -23,8 +23,8 @@ def analyze(
 
     Parameters
     ----------
-    tracks : `Tracks`, or anything that `read_tracks` takes. In a velocity field, or a file that
-        holds one, tracers are followed first; see `advect`.
+    tracks : `Tracks`, or anything that `read_tracks` takes; or a CFD case, as for `read_case`.
+        In a velocity field on a grid, tracers are followed first; see `advect`.
     settings, **given : see `Settings`. What is given is obeyed; the rest is chosen from the data,
         with the reasons in the result's `reasons`.
     client : a Dask client, whose workers then read, count, and resample for the error bars.
@@ -35,6 +35,9 @@ def analyze(
     """
     settings = (settings or Settings()).replace(**given)
     with using(client):
-        tracks = prepare(tracks, settings)
-        model = count(tracks, choose(tracks, settings))
+        if (case := case_in(tracks, settings)) is not None:
+            model = model_of(case, settings)
+        else:
+            tracks = prepare(tracks, settings)
+            model = count(tracks, choose(tracks, settings))
         return check(solve(model), model)

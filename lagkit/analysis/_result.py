@@ -12,7 +12,9 @@ from ..checks import Check, Intervals, Relaxation
 from ..compartments import Compartments, find_sets
 from ..errors import LagkitError, either, one_of
 from ..markov import MarkovModel, markov_model
+from ..mesh import Case
 from ..mixing import Mixing
+from ..reactors import OpenSystem
 from ..residence import ResidenceTimes, residence_times
 from ..spectrum import SingularSpectrum, Spectrum
 from ..tracks import Tracks
@@ -40,7 +42,9 @@ class Analysis(Result):
     relaxation_source : what gave it.
     tracked : the relaxation as the tracks show it, where it was measured.
     checks, intervals : empty and None if the checks were skipped.
-    tracks : None in a result that was loaded from a file.
+    tracks : None in a result that was loaded from a file, or is of a CFD case.
+    case : that case, whose merged cells are the boxes.
+    open_system : its residence time distribution and mean age, if liquid flows through it.
     """
 
     settings: Settings
@@ -62,6 +66,8 @@ class Analysis(Result):
     data_warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     tracks: Tracks | None = None
+    case: Case | None = None
+    open_system: OpenSystem | None = None
 
     @property
     def units(self) -> Units:
@@ -124,7 +130,9 @@ class Analysis(Result):
             Caution(
                 "unmixed_feed",
                 f"The feed {name!r} is {mixing.outcome}.",
-                "The tank may never mix; to look further, raise {max_steps}.",
+                "It leaves before it mixes."
+                if self.open_system
+                else "The tank may never mix; to look further, raise {max_steps}.",
                 about=[f"mixing.{name}"],
                 numbers={"steps": len(mixing.curve) - 1, "share": mixing.curve[-1]},
             )
@@ -132,7 +140,8 @@ class Analysis(Result):
             if math.isnan(mixing.steps)
         ]
         spectrum = self.singular or self.spectrum
-        found = (*self.data_warnings, *spectrum.warnings, *self.sets.warnings, *unmixed)
+        trapped = () if self.case else spectrum.warnings  # there, only those among the sets matter
+        found = (*self.data_warnings, *trapped, *self.sets.warnings, *unmixed)
         return tuple(dict.fromkeys(map(Caution.of, found)))
 
     @property

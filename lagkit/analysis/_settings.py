@@ -75,6 +75,7 @@ GROUPS = (
     _sets := Group("Compartments"),
     _times := Group("Mixing times and checks"),
     _files := Group("Reading files", reading=True),
+    _case := Group("A CFD case", reading=True),
     _field := Group("Reading a velocity field", reading=True),
     _tracers := Group("Tracers in a velocity field"),
 )
@@ -228,11 +229,38 @@ class Settings:
     repeats: str | None = _files(
         p.option("refuse", "split", "mean"), "Repeated ids", "For an id in two places at once."
     )
-    diffusivity: Quantity | None = _tracers(
-        p.DIFFUSIVITY, "Diffusivity", "The diffusivity, or the name of its array.", "1e-4 m2/s"
+    diffusivity: Quantity | None = _case(
+        p.DIFFUSIVITY,
+        "Diffusivity",
+        "The diffusivity in a case or a field, or the name of its array. Default: the turbulent "
+        "viscosity.",
+        "1e-4 m2/s",
     )
-    schmidt: float | None = _tracers(
-        p.POSITIVE, "Schmidt number", "Divides the diffusivity, where that is a viscosity."
+    schmidt: float | None = _case(
+        p.POSITIVE,
+        "Schmidt number",
+        "The turbulent Schmidt number, which divides it. Default: 0.7, or 1 if it is given.",
+    )
+    inlet: tuple[str, ...] | None = _case(
+        p.several("PATCH"), "Inlet", "The patch where dye enters. Default: every inlet.", "inlet"
+    )
+    outlet: tuple[str, ...] | None = _case(
+        p.several("PATCH"), "Outlet", "The patch where it is read. Default: every outlet.", "outlet"
+    )
+    rotating_zone: tuple[Any, ...] | None = _case(
+        p.several("NAME|REGION"),
+        "Rotating zone",
+        "An export's rotating zone (MRF), by its name or as a region. It turns at the "
+        "stirrer's speed.",
+        "cylinder:0,0,0.1,0.08,0.1",
+    )
+    rotating_axis: Any = _case(
+        p.AXIS,
+        "Rotating axis",
+        "Its axis: x, y or z; or a direction, and optionally a point on the axis. "
+        "Default: vertical, "
+        "through the zone's centre.",
+        "0,0,1",
     )
     tracers: int | None = _tracers(p.COUNT, "Tracers", "How many tracers to follow.")
     duration: Quantity | None = _tracers(p.DURATION, "Duration", "For how long to follow them.")

@@ -12,10 +12,11 @@ from ..compartments import Compartments, find_sets
 from ..errors import ConvergenceError
 from ..markov import markov_model
 from ..mixing import mixing_times
+from ..reactors import through_case
 from ..residence import residence_times
 from ..spectrum import SingularSpectrum, Spectrum
 from ._choosing.cells import choose_cell_sets
-from ._choosing.gap import choose_sets
+from ._choosing.gap import choose_sets, without_pockets
 from ._choosing.rules import choose_feeds
 from ._model import Model
 from ._result import Analysis
@@ -33,12 +34,20 @@ def solve(model: Model) -> Analysis:
     result = _with_compartments(model)
     if not result.has_clock:
         return result
-    if (modes := model.spectra.modes) is None:
+    if model.case and model.case.flows:
+        flow = through_case(
+            model.case, result.operator, model.settings.inlet, model.settings.outlet
+        )
+        result = _warned(replace(result, open_system=flow), *flow.warnings)
+    elif (modes := model.spectra.modes) is None:
         result = _warned(result, _NO_MODES)
     else:
         time = modes.relaxation_time
         result = replace(result, relaxation_time=time, model_relaxation_time=time)
         result = _with_tracked_relaxation(_warned(result, *modes.warnings), model)
+    if model.case and result.settings.pace != "model" and result.relaxation_time != math.inf:
+        source = "dye on the solver's own cells"
+        result = replace(result, relaxation_time=model.relaxation_time, relaxation_source=source)
     # A periodic model has no relaxation time either, and yet a feed may mix in it.
     only_periodic = result.relaxation_time == result.model_relaxation_time == math.inf
     timed = replace(result, relaxation_time=math.nan) if only_periodic else result
@@ -53,6 +62,8 @@ def _with_compartments(model: Model) -> Analysis:
     if k is None and "sets" not in reasons:
         sparse = settings.method == "network"
         k, reasons["sets"] = choose_cell_sets(spectra.spectrum) if sparse else choose_sets(leading)
+        if model.case:
+            k, reasons["sets"] = without_pockets(leading, k, reasons["sets"], settings.threshold)
     if feeds is None:
         feeds = choose_feeds(operator)
         reasons["feeds"] = Reason("feeds_on_axis", "Three spots along the vessel.")
@@ -76,6 +87,7 @@ def _with_compartments(model: Model) -> Analysis:
         data_warnings=(*model.warnings, *operator.warnings),
         notes=(*model.notes, *operator.notes),
         tracks=model.tracks,
+        case=model.case,
     )
 
 

@@ -41,12 +41,12 @@ def cli() -> None:
 def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **options: Any) -> None:
     """Show what a file holds."""
     from .._cluster import connected
-    from ..analysis import field_in, noting_unused, open_source, stream_summary
+    from ..analysis import case_in, field_in, noting_unused, open_source, stream_summary
     from ..io import TrackStream, describe, surveyed
 
     settings = settings_from(options)
-    if (field := field_in(list(path), settings)) is not None:
-        echo(field, as_json)
+    if (flow := case_in(list(path), settings) or field_in(list(path), settings)) is not None:
+        echo(flow, as_json)
         return
     with connected(scheduler):
         found = open_source(list(path), settings)

@@ -4,6 +4,10 @@ Each function takes the tracks and then an operator or an analysis; or an analys
 analysis brings its own compartments, feeds and time correction.
 """
 
+from ._case import box_model as box_model
+from ._case import flux_balance as flux_balance
+from ._case import numerical_diffusion as numerical_diffusion
+from ._case import schmidt_number as schmidt_number
 from ._check import KNOWN as KNOWN
 from ._check import TIMES as TIMES
 from ._check import Check

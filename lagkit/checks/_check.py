@@ -8,7 +8,7 @@ from .._core.display import Summary
 from .._core.frozen import Array, Result
 
 TIMES = ("relaxation_time", "mixing", "feed_advice")
-# The checks of tracks, by key: the name that people see, and the results that each bears on.
+# The checks, by key: the name that people see, and the results that each bears on.
 KNOWN = {
     "implied_timescales": ("implied time scales", TIMES),
     "chapman_kolmogorov": ("Chapman-Kolmogorov", ("flows",)),
@@ -17,6 +17,10 @@ KNOWN = {
     "stability": ("stability", ("outline",)),
     "drift": ("drift", ()),
     "coverage": ("coverage", ()),
+    "flux_balance": ("flux balance", ()),
+    "numerical_diffusion": ("numerical diffusion", ()),
+    "schmidt_number": ("Schmidt number", TIMES),
+    "box_model": ("box model against direct dye transport", ("feed_advice", "flow_model")),
 }
 
 
@@ -46,7 +50,7 @@ class Check(Result):
     def of(
         cls, key: str, passed: Any, detail: str, remedy: str, evidence: Mapping[str, Array] = {}
     ) -> "Check":
-        """The outcome of one of the checks of tracks."""
+        """The outcome of one of the checks that are `KNOWN`."""
         name, about = KNOWN[key]
         return cls(name, passed, detail, remedy, dict(evidence), key, about)
 

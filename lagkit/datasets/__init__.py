@@ -1,5 +1,6 @@
 """Data sets that come with the package. Nothing is downloaded."""
 
+from ._cfd_case import stirred_tank_case
 from ._stirred_tank import stirred_tank
 
-__all__ = ["stirred_tank"]
+__all__ = ["stirred_tank", "stirred_tank_case"]

@@ -198,7 +198,10 @@ class MixingMap(Result):
             )
         ball = f"a ball of radius {units.show_length(self.radius)}"
         facts["feed"] = ball if self.radius else "one box"
-        facts["criterion"] = f"{percent(self.share)} of the boxes within ±{percent(self.tolerance)}"
+        facts["criterion"] = (
+            f"{percent(self.share)} of the {self.operator._judged} within "
+            f"±{percent(self.tolerance)}"
+        )
         facts["uncertain"] = (
             f"{self.uncertain.sum():,} of {counted(len(self.steps), 'box')}"
             + "; all were iterated directly" * self.exact

@@ -128,7 +128,10 @@ def probe_traces(
             before = signal
             readings.append(reading)
             variation.append(math.sqrt(p[live] @ off**2))
-            mixed.append(np.mean(np.abs(amounts - p) <= tolerance * p) >= share)
+            mixed.append(
+                np.average(np.abs(amounts - p) <= tolerance * p, weights=operator._importance)
+                >= share
+            )
             bar.update()
             # Mixing only averages, so once every box is within the band, none leaves it again.
             if settled := max(np.abs(off).max(), *np.abs(reading - 1), 0) <= tolerance / 2:

@@ -89,7 +89,7 @@ def reduced_steps(operator: Operator, spread: Product | None, criterion: Criteri
                 readings = next(probes)
             if now == revise:
                 model = model.without_faded(_NEGLIGIBLE * tolerance)
-                modes = _stretches(model.patterns[:, 1:])
+                modes = _stretches(model.patterns[operator._judges, 1:])
             if now == revise and probing:
                 expected = model.blends @ (model.patterns.T @ signs.astype(np.float32))
                 missed = (for_feeds(readings)[active] - expected) / model.blends[:, :1]
@@ -121,7 +121,7 @@ def sampled_steps(
     size, p = len(operator), operator.stationary
     tolerance, share, limit = criterion
     gain = 1 / float((operator._forward @ p).sum())
-    sample = _scattered(size)[:boxes]
+    sample = operator._judges[_scattered(size)[:boxes]]
     outside = np.zeros((limit + 1, size * (1 if spread is None else 2)), np.int16)
     with progress("Mixing from every box", total=len(sample), unit="box") as bar:
         for low, high in spans(len(sample), 31):

@@ -34,6 +34,7 @@ What is imported below but is not in `__all__` serves lagkit's other packages on
 
 from ._files import limits as limits
 from ._files.encodings import is_packed as is_packed
+from ._files.encodings import open_bytes as open_bytes
 from ._files.encodings import read_bytes as read_bytes
 from ._files.encodings import read_text as read_text
 from ._files.extras import extra as extra

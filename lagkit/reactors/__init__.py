@@ -4,6 +4,8 @@ from ._agreement import Agreement as Agreement
 from ._chemistry import Feed, Reaction
 from ._network import Network, ReactorNetwork, reactor_network
 from ._open import OpenSystem, open_system
+from ._open import through_case as through_case
+from ._patches import openings as openings
 from ._rating import Ratings, rate_compartments
 from ._react import Concentrations, react
 from ._throughflow import flows_through

@@ -104,7 +104,10 @@ class ReactorNetwork(Result):
     ) -> float:
         """The time until the zones that hold `share` of the boxes are within `tolerance`."""
         tolerance, share, _ = self.criterion.given(tolerance, share)
-        final, boxes = self.volumes / self.volumes.sum(), self.zones.boxes
+        final, boxes = (
+            self.volumes / self.volumes.sum(),
+            np.bincount(self.zones.labels - 1, self.operator._importance),
+        )
         amounts, step = self._amounts(feed), self.relaxation_time / 200
         advance = scipy.linalg.expm(self.rate_matrix * step)
         for steps in range(10_000):

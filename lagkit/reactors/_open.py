@@ -10,19 +10,21 @@ import scipy.sparse as sp
 from .._core.display import Summary, percent, to_frame
 from .._core.findings import Caution
 from .._core.frozen import Array, Result
-from .._core.machine import progress
+from .._core.machine import progress, serial_blas
 from .._numerics.systems import solve_transient
 from ..compartments import Compartments, almost_invariant_sets
 from ..counts import Diffusion, require_frames
-from ..errors import LagkitError, either, one_of, warn
+from ..errors import LagkitError, either, fraction, one_of, warn
 from ..grid import Partition
+from ..mesh import Case, MergedCells, passage
 from ..mixing import feed_amounts
 from ..residence import steps_to_leave
 from ..spectrum import eigenspectrum
 from ..tracks import Tracks
-from ..transfer import Analysed, Operator, Source, components, resolve, time_correction
+from ..transfer import Analysed, Operator, Source, resolve, sealed, time_correction
 from ..units import Quantity, figures
 from . import _passages
+from ._patches import openings
 
 _MOST_STEPS = 100_000
 _TAIL = 1e-6  # of the pulse: the curves end when no more is inside
@@ -44,6 +46,7 @@ class OpenSystem(Result):
     operator : the leaking operator. Its rows lack what leaves.
     fates : for each track, "left", "lost", or "inside" when the record ends.
     observed_F : (m,) as `F`, from the entering tracks alone and with no model.
+    nominal, mesh_age : for a CFD case, V/Q, and the mean age in each of the solver's own cells.
     """
 
     times: Array
@@ -56,6 +59,8 @@ class OpenSystem(Result):
     fates: Array | None = None
     observed_F: Array | None = None
     warnings: tuple[str, ...] = ()
+    nominal: float = math.nan
+    mesh_age: Array | None = None
 
     @property
     def E(self) -> Array:
@@ -72,29 +77,17 @@ class OpenSystem(Result):
         """mean² / variance: the number of equal stirred tanks in series with this spread."""
         return self.mean**2 / self.variance if self.variance > 0 else math.inf
 
+    def time_until(self, share: float) -> float:
+        """The time by which `share` of a pulse has left; NaN if the curve ends before that."""
+        return float(np.interp(fraction(share, "share"), self.F, self.times, right=math.nan))
+
     def compartments(
         self, *, sets: int | None = None, threshold: float = 0.7, k: int | None = None
     ) -> Compartments:
-        """Sets that exchange little with each other. See `almost_invariant_sets`.
-
-        A leaking operator has no stationary density, so each move is weighted by the liquid that
-        makes it and counted both ways, and leaving is not counted as exchange.
-        """
+        """Sets that exchange little with each other. See `almost_invariant_sets`."""
         operator, k = self.operator, either(sets=sets, k=k)
         weight = self.holdup + 1e-3 * operator.occupancy / operator.occupancy.sum()
-        moves = sp.diags_array(weight) @ operator.matrix
-        moves = sp.csr_array(moves + moves.T + sp.diags_array(1e-9 * weight))
-        moves.sort_indices()
-        sums = moves.sum(axis=1)
-        sealed = replace(
-            operator,
-            weights=moves,
-            scale=1 / sums,
-            occupancy=sums * operator.occupancy.sum() / sums.sum(),
-            kind="closed",
-            irreducible=not components(moves, "weak").max(),
-        )
-        spectrum = eigenspectrum(sealed, n=max(12, (k or 0) + 1))
+        spectrum = eigenspectrum(sealed(operator, weight), n=max(12, (k or 0) + 1))
         return replace(almost_invariant_sets(spectrum, k=k, threshold=threshold), operator=operator)
 
     def to_frame(self) -> Any:
@@ -115,8 +108,12 @@ class OpenSystem(Result):
             "standard deviation": show(math.sqrt(self.variance)),
             "tanks in series": figures(self.tanks),
             "oldest box": show(float(np.nanmax(self.mean_age))),
-            **time_correction(self.operator, self.times[1]),
+            "10, 50, 90 % have left": ", ".join(show(self.time_until(s)) for s in (0.1, 0.5, 0.9)),
         }
+        if self.mesh_age is None:
+            facts |= time_correction(self.operator, self.times[1])
+        else:
+            facts["V/Q"] = show(self.nominal)
         if self.fates is not None:
             left, lost, inside = (np.count_nonzero(self.fates == f) for f in _passages.FATES)
             facts["tracks"] = f"{left:,} left, {lost:,} were lost, {inside:,} were still inside"
@@ -127,7 +124,7 @@ def open_system(
     source: Tracks | Analysed | Operator,
     grid: Partition | None = None,
     *,
-    inlet: Any,
+    inlet: Any = None,
     outlet: Any = None,
     lag: Quantity | None = None,
     diffusion: Diffusion | Quantity | None = None,
@@ -139,7 +136,8 @@ def open_system(
     Parameters
     ----------
     source : tracks, with `grid`, `outlet` and `lag`. Or an analysis or an operator: all that its
-        rows lack has then left, and so has what arrives in `outlet`, if one is given.
+        rows lack has then left, and so has what arrives in `outlet`, if one is given. For the
+        analysis of a CFD case, `inlet` and `outlet` are names of patches, by default its own.
     inlet : a region. The tracks that begin in it are the inflow, so they should be seeded in
         proportion to the flow. Otherwise it is a feed, as for `mixing_time`.
     outlet : a region, at least as deep as a tracer travels in one frame. A track that stops
@@ -153,6 +151,13 @@ def open_system(
         found = resolve(source, "residence times")
         if not (grid is None and lag is None and diffusion is None):
             raise LagkitError("An operator has its own grid, lag and diffusion. Leave them out.")
+        if found.analysis and found.analysis.case:
+            own = found.analysis.settings
+            result = through_case(
+                found.analysis.case, found.operator, inlet or own.inlet, outlet or own.outlet
+            )
+            warn(result.warnings)
+            return result
         operator = _drained(found.operator, found.region(outlet, "outlet"))
         entering = feed_amounts(operator, found.region(inlet, "inlet", feed=True), "inlet")
         step = found.given(step_time=step_time).step_time
@@ -168,6 +173,29 @@ def open_system(
         result = _checked(result, passages)
     warn(result.warnings)
     return result
+
+
+def through_case(case: Case, operator: Operator, inlet: Any, outlet: Any) -> OpenSystem:
+    """From dye on the solver's own cells, between patches. `operator` has its merged cells."""
+    through, grid = openings(case, inlet, outlet), operator.grid
+    assert isinstance(grid, MergedCells)
+    with serial_blas():
+        found = passage(case.transport, through.entering, through.leaving)
+    share, aged = (
+        grid.mean(v)[operator.cells] for v in (found.share, found.share * np.nan_to_num(found.age))
+    )
+    return OpenSystem(
+        found.times,
+        found.F,
+        found.mean,
+        found.variance,
+        aged / np.where(share > 1e-6 * share.max(), share, np.nan),
+        share * operator.volumes / (share @ operator.volumes),
+        operator,
+        warnings=through.warnings,
+        nominal=case.nominal_time,
+        mesh_age=found.age,
+    )
 
 
 def _drained(operator: Operator, outlet: Any) -> Operator:

@@ -63,6 +63,8 @@ def load(path: PathLike) -> Any:
 
 
 def input_files(what: Saved) -> tuple[str, ...]:
-    """The files that the tracks of `what` were read from, where it still knows them."""
+    """The files that the tracks or the case of `what` were read from, where it still knows them."""
+    if isinstance(what, Analysis) and what.case:
+        return what.case.source.files
     tracks = what.tracks if isinstance(what, Analysis) else what
     return tracks.source.files if isinstance(tracks, Tracks) and tracks.source else ()

@@ -14,6 +14,7 @@ from ..markov import MarkovModel
 from ..mixing import Mixing
 from ..residence import ResidenceTimes
 from ..spectrum import SingularSpectrum, Spectrum
+from ._cases import CASE, OPEN_SYSTEM
 from ._operators import OPERATOR, require_shapes
 from ._space import REGION
 
@@ -170,6 +171,10 @@ def _check_analysis(result: Analysis) -> None:
     parts += [result.sets, result.model.sets, result.residence.sets]
     alike = all(part.operator.weights.shape == shape for part in parts)
     require(alike and len(result.model.sets) == len(result.residence.sets) == k, "its parts differ")
+    require(
+        not result.case or result.case.mesh is getattr(result.operator.grid, "mesh", None),
+        "its meshes differ",
+    )
     if result.intervals:
         matrices = dict.fromkeys(_MATRICES, (k + 1, k + 1, 2))
         require_shapes(result.intervals, residence_time=(k, 2), **matrices)
@@ -196,6 +201,8 @@ ANALYSIS = c.Record(
         "intervals": c.optional(INTERVALS),
         "data_warnings": c.FINDINGS,
         "notes": c.FINDINGS,
+        "case": c.added(c.optional(CASE), None),
+        "open_system": c.added(c.optional(OPEN_SYSTEM), None),
     },
     check=_check_analysis,
 )

@@ -5,6 +5,7 @@ import numpy as np
 from ..grid import BoxGrid
 from ..io import codecs as c
 from ..io import require
+from ..mesh import MergedCells, Mesh
 from ..regions import Box, Cylinder, Mask, Point, Sphere
 from ..sparse import AdaptedCells
 from ..vessel import AXES, Vessel
@@ -20,6 +21,25 @@ def _check_cells(cells: AdaptedCells) -> None:
     require(fits and cells.axes and set(cells.axes) <= set(range(dim)), "the cells do not fit")
     finite = all(np.isfinite(part).all() for part in (cells.sites, cells.sizes, *limits))
     require(finite and (cells._extent > 0).all(), "the cells have no extent")
+
+
+_NUMBERS = c.numbers("i", 1)
+MESH_FIELDS = c.Record(
+    Mesh,
+    {
+        "points": c.numbers("f", 2),
+        **dict.fromkeys(("corners", "offsets", "owner", "neighbour", "patch"), _NUMBERS),
+        "patch_names": c.TEXTS,
+        "twins": c.numbers("i", 2),
+    },
+)
+MESH = c.shared("meshes", MESH_FIELDS)
+
+
+def _check_merged(cells: MergedCells) -> None:
+    labels = cells.labels
+    fits = labels.shape == (len(cells.mesh),) and 0 <= labels.min() <= labels.max() < len(labels)
+    require(fits and np.bincount(labels).all(), "the merged cells do not fit the mesh")
 
 
 # A new kind of partition needs one more entry here, and a row in docs/files.md.
@@ -44,6 +64,7 @@ PARTITIONS = {
         },
         check=_check_cells,
     ),
+    "merged": c.Record(MergedCells, {"mesh": MESH, "labels": _NUMBERS}, check=_check_merged),
 }
 PARTITION = c.shared("partitions", c.one_kind_of("partition", PARTITIONS))
 

@@ -10,6 +10,8 @@ from ._estimate import require_pairs as require_pairs
 from ._family import OperatorFamily as OperatorFamily
 from ._family import estimate_family as estimate_family
 from ._family import family_member as family_member
+from ._fluxes import operator_from_case as operator_from_case
+from ._fluxes import sealed as sealed
 from ._operator import NOTABLE as NOTABLE
 from ._operator import Diagnostics as Diagnostics
 from ._operator import Operator as Operator

@@ -15,6 +15,7 @@ from .._numerics.systems import fixed_vector
 from ..counts import Diffusion, describe_diffusion
 from ..errors import LagkitError, positive
 from ..grid import BoxGrid, Partition, positions_in
+from ..mesh import MergedCells
 from ..regions import Mask, as_region
 from ..units import Units
 from ..vessel import Vessel
@@ -224,6 +225,22 @@ class Operator(Result):
                 other._forward, self.stationary, self.centres, tolerance=1e-6
             )
         return other
+
+    @cached_property
+    def _importance(self) -> Array:
+        """(n,) how much each box counts towards the mixed share: on a mesh, by its volume."""
+        on_mesh = isinstance(self.grid, MergedCells)
+        return self.volumes / self.volumes.mean() if on_mesh else np.ones(len(self))
+
+    @property
+    def _judged(self) -> str:
+        """What the mixed share is a share of."""
+        return "volume" if isinstance(self.grid, MergedCells) else "boxes"
+
+    @cached_property
+    def _judges(self) -> Array:
+        """(n,) rows that count alike: each stands there as often as its `_importance` says."""
+        return np.searchsorted(np.cumsum(self._importance), np.arange(len(self)) + 0.5)
 
     @cached_property
     def _backward(self) -> Product:

@@ -71,6 +71,12 @@ class Source:
         return self.liquid_volume or float(self.operator.volumes.sum())
 
     @property
+    def case(self) -> Any:
+        """The `Case` on whose own cells dye is followed; None if the box model gives the times."""
+        found = self.analysis
+        return None if found is None or found.settings.pace == "model" else found.case
+
+    @property
     def never_mixes(self) -> bool:
         """Whether the data lies in separate parts, or its tracks keep their slowest mode."""
         stuck = self.analysis is not None and self.analysis.relaxation_time == math.inf

@@ -51,6 +51,7 @@ EXAMPLES = {
     "Tracks": lambda r, _: r.tracks,
     "TrackStream": lambda r, folder: lk.io.open_tracks(saved(r, folder)),
     "Field": lambda *_: lk.flows.double_gyre().field((20, 10)),
+    "Case": lambda *_: lk.read_case(lk.datasets.stirred_tank_case()),
     "Flow": lambda *_: lk.flows.double_gyre(),
     "BoxGrid": lambda r, _: r.operator.grid,
     "AdaptedCells": lambda r, _: sparse.AdaptedCells.covering(r.tracks, 30),

@@ -14,7 +14,7 @@ from .._figure import Figure
 from ..layers import Band, Bars, Chart, Curve, Layer, Marks, Rule
 from .charts import chart
 from .dye import feed_colours
-from .fields import field_view
+from .fields import field_view, plane_view
 from .sources import operator_of
 
 
@@ -37,6 +37,10 @@ def check_plot(result: Any, check: Check | str) -> Figure:
         "drift": _drift,
         "stability": _stability,
         "coverage": _coverage,
+        "flux_balance": _imbalance,
+        "numerical_diffusion": _peclet,
+        "schmidt_number": _schmidt,
+        "box_model": _box_model,
     }.get(check.key, _curves if "tracked" in check.evidence else None)
     if draw and check.evidence:
         figure = draw(check, units, result)
@@ -168,3 +172,43 @@ def _coverage(check: Check, units: Units, result: Any) -> Figure:
             )
         )
     return Figure(tuple(panels))
+
+
+def _imbalance(check: Check, _: Units, result: Any) -> Figure:
+    values = 100 * check.evidence["imbalance"]
+    return plane_view(result, values, "flow lost or gained in a cell", "% of its flow")
+
+
+def _peclet(check: Check, _: Units, result: Any) -> Figure:
+    values = check.evidence["peclet"].clip(1e-2)
+    return plane_view(result, values, "cell Péclet number", "–", log=True)
+
+
+def _schmidt(check: Check, units: Units, _: Any) -> Figure:
+    factor, unit = units.time_scale()
+    numbers, times = check.evidence["schmidt"], check.evidence["times"] * factor
+    layers = (
+        Curve(numbers, times, dots=True, colour=PALETTE[0]),
+        Marks([[numbers[1], times[1]]], ("as analysed",), colour=ACCENT),
+    )
+    top = 1.2 * np.nanmax([*times, 1e-300])
+    axes: dict[str, Any] = {"x": "turbulent Schmidt number [–]", "y": f"time [{unit}]"}
+    return Figure((Chart(layers, y_range=(0, top), **axes),))
+
+
+def _box_model(check: Check, units: Units, _: Any) -> Figure:
+    factor, unit = units.time_scale()
+    points = np.column_stack([check.evidence["direct"], check.evidence["model"]]) * factor
+    known = np.isfinite(points).all(1)
+    ends = np.array([0, 1.2 * points[known].max(initial=1e-300)])
+    layers = (
+        Band(ends, 0.85 * ends, 1.15 * ends, colour=MUTED, label="±15 %"),
+        Curve(ends, ends, colour=RULE, width=1),
+        Marks(
+            points[known],
+            tuple(check.evidence["names_compared"][known].tolist()),
+            colour=PALETTE[0],
+        ),
+    )
+    axes: dict[str, Any] = {"x": f"dye on the mesh [{unit}]", "y": f"box model [{unit}]"}
+    return Figure((Chart(layers, x_range=tuple(ends), y_range=tuple(ends), **axes),))

@@ -90,6 +90,8 @@ def distribution_plot(flow: Any) -> Figure:
     factor, unit = flow.operator.units.time_scale()
     end = flow.times[min(np.searchsorted(flow.F, 0.999) + 1, len(flow.F) - 1)] * factor
     model: dict[str, Any] = {"label": "box model", "colour": PALETTE[0]}
+    if flow.mesh_age is not None:
+        model["label"] = "dye on the mesh"
     density: list[Layer] = [Curve(flow.mid_times * factor, flow.E / factor, **model)]
     share: list[Layer] = [Curve(flow.times * factor, flow.F, **model)]
     if flow.observed_F is not None:

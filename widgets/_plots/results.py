@@ -15,6 +15,7 @@ from ...flows import Flow
 from ...grid import BoxGrid
 from ...io import TrackStream
 from ...markov import MarkovModel
+from ...mesh import Case
 from ...mixing import Mixing
 from ...moving import MovingSets
 from ...residence import ResidenceTimes
@@ -27,6 +28,7 @@ from .._figure import Figure
 from ..layers import Bars, Curve, Marks
 from . import comparison as runs
 from . import feeding as feeds
+from .case import case_view
 from .charts import chart, mixing_plot, spectrum_plot
 from .checks import check_plot, relaxation_plot
 from .diagram import transition_diagram
@@ -88,6 +90,7 @@ FIGURES: dict[type, Callable[..., Figure]] = {
     Tracks: tracks_view,
     TrackStream: _stream,
     Field: velocity_view,
+    Case: case_view,
     Flow: lambda flow, **options: velocity_view(flow.field([64] * flow.dim), **options),
     BoxGrid: _partition,
     Counts: _counts,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import numpy as np
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...grid import BoxGrid, positions_in
+from ...mesh import MergedCells
 from ...transfer import Operator
 from ...units import Quantity, figures
 from ...vessel import AXES, axis_index
 from .. import _stage
 from .._colours import PALE, RULE, Scale
 from ..layers import Chart, Image, Layer, Lines, Panel, Scene, Surface
+from . import walls
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +43,26 @@ class Space:
         cells = operator.cells if self.cells is None else self.cells
         if self.grid is operator.grid:
             return self.grid.fill(cells, np.arange(len(cells), dtype=np.int32), empty=-1)
-        centres = self.grid.centres()
-        rows = positions_in(cells, operator.grid.locate(centres))
-        if vessel.round:
-            rows[vessel.cylindrical(centres)[1] > vessel.extent[vessel.across[0]] / 2] = -1
+        if isinstance(operator.grid, MergedCells):
+            rows = positions_in(cells, _sampled(operator.grid, self.grid))
+        else:
+            centres = self.grid.centres()
+            rows = positions_in(cells, operator.grid.locate(centres))
+            if vessel.round:
+                rows[vessel.cylindrical(centres)[1] > vessel.extent[vessel.across[0]] / 2] = -1
         return rows.reshape(self.grid.shape)
 
     @cached_property
     def _setting(self) -> tuple[tuple[Layer, ...], tuple[Layer, ...]]:
         operator = self.operator
+        rulers = _stage.rulers(operator.vessel, operator.units)
+        if isinstance(operator.grid, MergedCells):
+            return walls.surfaces(operator.grid.mesh, operator.vessel), rulers
         centres = self.grid.centres(np.flatnonzero(self.rows >= 0))
         left_out = operator.grid.centres(operator.diagnostics.dropped_cells)
         centres = np.concatenate([centres, left_out])
         wall = _stage.outline(operator.vessel, centres, max(self.grid.size))
-        return wall, _stage.rulers(operator.vessel, operator.units)
+        return wall, rulers
 
     def spread(self, values: Array) -> Array:
         """`values` (n,) in the shape of the grid, NaN where there is no box."""
@@ -138,7 +146,10 @@ class Space:
         rim = lower + _border(liquid) * (upper - lower) / liquid.shape
         layers: list[Layer] = [Image(np.where(liquid, 0.0, np.nan), lower, upper, colour=PALE)]
         layers += [Image(dense, lower, upper)] if scale else []
-        layers += [Lines(rim, colour=RULE), *extra]
+        border = Lines(rim, colour=RULE)
+        if isinstance(cells := self.operator.grid, MergedCells) and cells.dim == 2:
+            border = walls.outline(cells.mesh, axes)
+        layers += [border, *extra]
         return map_chart(layers, self.operator.units.length_label, axes, lower, upper, scale, title)
 
     def _surface(self, shown: Array, values: Array, scale: Scale) -> Surface:
@@ -149,6 +160,12 @@ class Space:
         light = light * (1 - 0.3 * crowding[:, None]) if scale.categories else 0.3 + 0.7 * light
         corners = self.grid.lower + corners * np.array(self.grid.size)
         return Surface(corners, scale.rgb(values[rows]) * light, rows=rows)
+
+
+@lru_cache(maxsize=1)
+def _sampled(cells: MergedCells, grid: BoxGrid) -> Array:
+    """The cell at each place of `grid`. It is kept, since a mesh takes a second to search."""
+    return cells.locate(grid.centres())
 
 
 def map_chart(

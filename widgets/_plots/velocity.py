@@ -8,11 +8,11 @@ import numpy as np
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...fields import Field
-from ...units import Quantity
+from ...units import Quantity, Units
 from ...vessel import AXES, _odd_one_out, axis_index
 from .._colours import Scale
 from .._figure import Figure
-from ..layers import Image, Lines
+from ..layers import Chart, Image, Lines
 from .space import map_chart
 
 _PIXELS = 300  # along the longer side
@@ -72,16 +72,23 @@ def velocity_view(
     values = smooth(tuple(np.meshgrid(*lines, indexing="ij")))
     cells = (np.searchsorted(field.edges[a][1:-1], x) for a, x in zip(axes, lines, strict=True))
     values[~liquid[np.ix_(*cells)]] = np.nan
+    when = "" if field.steady else f" at time {field.times[snapshot]:g} {units.time or ''}"
+    chart = flow_chart(lines, values[..., [*axes, *{*range(field.dim)} - {*axes}]], axes, units)
+    return Figure((chart,), title=f"Velocity{when}".strip(), caption=caption)
+
+
+def flow_chart(lines: Sequence[Array], values: Array, axes: Sequence[int], units: Units) -> Chart:
+    """Speed and streamlines from velocities (x, y, d) at even `lines`; those along them first."""
+    lower, upper = np.array([(1.5 * x[0] - x[1] / 2, 1.5 * x[-1] - x[-2] / 2) for x in lines]).T
+    shares = (upper - lower) / (upper - lower).max()
     speed = np.linalg.norm(values, axis=-1)
     unit = f"{units.length}/{units.time}" if units.length and units.time else "data units"
     top = float(np.nan_to_num(speed).max()) or 1.0
     scale = Scale.of(speed.ravel(), "speed", unit, colours=_PALE, limits=(0, top))
-    streamlines = Lines(_streamlines(lines, values[..., axes], shares), colour="#26323c", width=0.6)
+    streamlines = Lines(_streamlines(lines, values[..., :2], shares), colour="#26323c", width=0.6)
     solid = Image(np.where(np.isnan(speed), 0, np.nan), lower, upper, colour="#d5d9de")
     layers = [Image(speed, lower, upper), solid, streamlines]
-    when = "" if field.steady else f" at time {field.times[snapshot]:g} {units.time or ''}"
-    chart = map_chart(layers, units.length_label, axes, lower, upper, scale)
-    return Figure((chart,), title=f"Velocity{when}".strip(), caption=caption)
+    return map_chart(layers, units.length_label, axes, lower, upper, scale)
 
 
 def _streamlines(lines: Sequence[Array], velocity: Array, shares: Array) -> Array:

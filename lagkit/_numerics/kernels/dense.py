@@ -46,9 +46,11 @@ def _dot(a: Any, b: Any, size: int) -> float:
 
 
 @kernel
-def count_within(amounts: Any, final: Any, totals: Any, tolerance: float, counts: Any) -> None:
-    """For each column, count the rows whose amount is within `tolerance` of total · final."""
+def count_within(
+    amounts: Any, final: Any, totals: Any, tolerance: float, weights: Any, counts: Any
+) -> None:
+    """For each column, sum the `weights` of the rows within `tolerance` of total · final."""
     for i in range(len(amounts)):
         for k in range(len(counts)):
             target = totals[k] * final[i]
-            counts[k] += abs(amounts[i, k] - target) <= tolerance * target
+            counts[k] += weights[i] * (abs(amounts[i, k] - target) <= tolerance * target)

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
+from ..._core.display import percent
 from ..._core.findings import Reason
 from ..._core.frozen import Array
+from ...compartments import find_sets
 from ...spectrum import SingularSpectrum, Spectrum, eigenspectrum, noise_floor
 from ...transfer import Operator
 
+_SMALLEST = 0.01  # of the liquid, for a compartment of a CFD case
 _NONE = "so there are no distinct compartments."
 
 
@@ -52,6 +55,27 @@ def gap_reason(which: str, name: str, k: int, rates: Array) -> Reason:
         f"{which} gap in the spectrum follows {name} {k}: the next pattern fades {ratio:.3g} times"
     )
     return Reason("gap", f"{why} as fast.", numbers={"ratio": ratio})
+
+
+def without_pockets(
+    spectrum: Spectrum | SingularSpectrum, k: int, reason: str, threshold: float
+) -> tuple[int, str]:
+    """Fewer sets, if some of the `k` are tiny. A mean flow has stagnant pockets in its corners."""
+    whole = spectrum.operator.volumes.sum()
+    for count in range(k, 1, -1):
+        sets = find_sets(spectrum, count, threshold)
+        if len(sets) == count and sets.volumes.min() >= _SMALLEST * whole:
+            break
+    else:
+        count = 0
+    if count == k:
+        return k, reason
+    statement = (
+        f"The spectrum suggests {k} sets, but with "
+        f"{f'more than {count}' if count else 'any number'} "
+        f"some hold under {percent(_SMALLEST)} of the liquid: those are pockets, not compartments."
+    )
+    return count, Reason("pockets", statement, "To see them, give {sets}.", {"sets": k})
 
 
 def _like_plain_diffusion(operator: Operator, rates: Array, along: Array) -> bool:

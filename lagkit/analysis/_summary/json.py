@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._core.findings import Wording, for_file, worded
 from ..._version import __version__
+from . import case
 
 if TYPE_CHECKING:
     from .._result import Analysis
@@ -83,6 +84,10 @@ def as_json(result: Analysis) -> dict[str, Any]:
             }
             for name, mixing in result.mixing.items()
         },
+        "residence_time_distribution": case.distribution(result),
+        "schmidt_sensitivity": next(
+            (c.evidence for c in result.checks if c.key == "schmidt_number"), None
+        ),
         "checks": [
             {name: getattr(c, name) for name in ("name", "key", "passed", "detail", "remedy")}
             for c in result.checks

@@ -143,11 +143,22 @@ def settings(result: Analysis) -> dict[str, str]:
     values = {
         **({"network": used.network} if used.network else {}),
         "lag": units.show_time(operator.lag),
-        "box": size + counted(len(operator), "adapted cell" if used.network else "box"),
+        "box": size
+        + counted(
+            len(operator),
+            "merged cell" if result.case else "adapted cell" if used.network else "box",
+        ),
         "diffusion": describe_diffusion(operator.diffusion, operator.grid.dim, units),
         "sets": f"{len(result.sets)}, cut at {used.threshold:g}" if len(result.sets) else "none",
         "up": operator.vessel.up,
     }
+    if result.case:
+        del values["diffusion"]
+        values |= {
+            name: ", ".join(getattr(used, name))
+            for name in ("inlet", "outlet")
+            if result.open_system
+        }
     return {
         name: prefixed(f"{text}.", result.reasons.get(name, "")) for name, text in values.items()
     }

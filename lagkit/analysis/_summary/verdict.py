@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..._core.display import percent
 from ..._core.findings import remedies
+from . import case
 
 if TYPE_CHECKING:
     from ...checks import Check
@@ -28,6 +29,8 @@ _SAID_APART = ("drift", "coverage")  # these have sentences of their own
 
 def verdict(result: Analysis) -> tuple[str, ...]:
     """See `Analysis.verdict`."""
+    if result.case:
+        return case.verdict(result)
     if result.operator.diagnostics.disconnected:
         return (
             "The data falls into parts that exchange nothing, so the vessel has no mixing time. "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..._core.display import Summary, counted, percent
 from ..._core.findings import Note, prefixed
 from ...markov import VOLUMES
-from . import tables
+from . import case, tables
 
 if TYPE_CHECKING:
     from .._result import Analysis
@@ -19,7 +19,7 @@ _UNCORRECTED = "None: the times are the paper's uncorrected ones."
 def findings(result: Analysis) -> tuple[str, ...]:
     """See `Analysis.findings`."""
     units, sets, show = result.units, result.sets, result.units.show_time
-    lines, bars = [], result.intervals
+    lines, bars = case.findings(result), result.intervals
     span = units.show_span(*bars.relaxation_time) if bars else "unknown"
     if result.relaxation_time == math.inf:
         lines.append("The vessel as a whole never mixes.")
@@ -104,8 +104,10 @@ def sources(result: Analysis) -> dict[str, str]:
 
 def summary(result: Analysis) -> Summary:
     """The text and HTML form of an analysis."""
-    facts = tables.settings(result) | sources(result)
-    if "tracks" in result.data:
+    facts = tables.settings(result) | (case.sources if result.case else sources)(result)
+    if result.case:
+        facts = {"data": ""} | facts
+    else:
         pairs = counted(result.operator.diagnostics.pairs, "pair")
         paired = "points" if result.has_clock else "neighbours"
         facts = {"data": f"{counted(result.data['tracks'], 'track')}, {pairs} of {paired}."} | facts

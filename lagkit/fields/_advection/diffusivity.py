@@ -1,20 +1,17 @@
 """A diffusivity as the random walk takes it."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.frozen import Array
 from ...errors import LagkitError, positive
-from ...io import listed, split_unit
-from ...units import Units, figures
+from ...io import split_unit
+from ...units import figures
 from .._arrays import Snapshot, lying
 from .._field import Field
+from .._properties import diffusivity_factor, diffusivity_value
 from .._reading.liquid import filled
-from .._units import rate_factor, rate_units
-
-_VALUE = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
 
 class Spread(NamedTuple):
@@ -38,21 +35,12 @@ class Diffusivity:
         if isinstance(given, str) and given in names:
             self.name = names[given]
             unit = split_unit(self.name)[1]
-            self.factor *= _factor(unit, units, self.name)
+            self.factor *= diffusivity_factor(unit, units, self.name)
             self.words = f"the array {self.name!r}" + f", taken to be in {per}" * (not unit)
         elif np.ndim(given):
             self.words, self.fixed = "the given array", self._spread(np.asarray(given, float))
         else:
-            if isinstance(given, str):
-                found = _VALUE.fullmatch(given)
-                if found is None or found[1].count(".") > 1 or found[1].strip("+-") == ".":
-                    raise LagkitError(
-                        f"The diffusivity {given!r} is no number, and the field has no such array. "
-                        "Give a value such as '1e-4 m2/s', or one of: "
-                        f"{listed(field.scalars) or '(none)'}."
-                    )
-                given = float(found[1]) * _factor(found[2], units, given)
-            value = positive(given, "diffusivity", or_zero=True)
+            value = diffusivity_value(given, units, list(field.scalars))
             self.words = f"{figures(value)} {per}"
             narrowest = min(float(np.median(np.diff(nodes))) for nodes in field.axes)
             value *= self.factor
@@ -96,20 +84,3 @@ class Diffusivity:
             pads = [(int(b == a),) * 2 for b in range(field.dim)]
             values = np.pad(values, pads, "wrap" if sides[0] == "periodic" else "edge")
         return Spread(np.ascontiguousarray(np.atleast_3d(values)), rate)
-
-
-def _factor(unit: str | None, units: Units, what: str) -> float:
-    if not unit:
-        return 1.0
-    length, time = rate_units(unit, 2)
-    if length is None:
-        raise LagkitError(
-            f"The diffusivity {what!r} is not in a unit of length squared per time. Use one such "
-            "as m2/s."
-        )
-    if (factor := rate_factor(length, time, 2, units)) is None:
-        raise LagkitError(
-            f"The diffusivity {what!r} cannot be converted to the field's own units. Give "
-            "length_unit= (--length-unit) and time_unit= (--time-unit), or a bare number."
-        )
-    return factor

@@ -195,4 +195,12 @@ FINDING = Codec(  # its record; or plain text, which is all that version 1 has
 FINDINGS = sequence(FINDING)
 FLOATS = numbers("f", 1)
 INTEGERS = numbers("iu", 1)
-UNITS = Record(Units, {"length": optional(TEXT), "time": optional(TEXT), "rpm": optional(NUMBER)})
+UNITS = Record(
+    Units,
+    {
+        "length": optional(TEXT),
+        "time": optional(TEXT),
+        "rpm": optional(NUMBER),
+        "thickness": added(optional(NUMBER), None),
+    },
+)

@@ -15,7 +15,9 @@ from .._reading.find import reading
 from .._reading.probe import Probe
 from .._reading.rows import Frames, Options, Rows
 from .._tables.clouds import cloud_rows, pick, with_defaults, without_clocks
-from ._lists import FoamFile
+from ._dictionary import entries as entries
+from ._dictionary import field_values as field_values
+from ._lists import FoamFile as FoamFile
 from ._mesh import Mesh
 
 _TIME = re.compile(r"-?\d{1,20}(\.\d+)?(e[-+]?\d{1,2})?")
@@ -95,26 +97,33 @@ def _clouds(case: Path, *, first: bool = False) -> dict[str, list[Path]]:
     return found
 
 
+def has_clouds(case: Path) -> bool:
+    """Whether a case holds particles."""
+    return bool(_clouds(case, first=True))
+
+
 def _time(cloud: Path) -> float:
     return float(cloud.parents[1].name)
 
 
-def _file(folder: Path, name: str) -> Path | None:
+def file_in(folder: Path, name: str) -> Path | None:
+    """The file of that name, compressed or not."""
     return next((path for end in ("", ".gz") if (path := folder / (name + end)).is_file()), None)
 
 
 def _positions(cloud: Path) -> Path | None:
-    return _file(cloud, "positions") or _file(cloud, "coordinates")
+    return file_in(cloud, "positions") or file_in(cloud, "coordinates")
 
 
-def _parsed(path: Path, parse: Callable[[FoamFile], Any]) -> Any:
+def parsed(path: Path, parse: Callable[[FoamFile], Any]) -> Any:
+    """What `parse` finds in a file. A fault becomes an error that names the file."""
     with reading(path, "OpenFOAM"):
         return parse(FoamFile(read_bytes(path)))
 
 
 def _cloud(folder: Path, options: Options, mesh_of: Callable[..., Mesh]) -> Rows | None:
     source = _positions(folder) or folder / "positions"
-    points, cells = _parsed(source, FoamFile.particles)
+    points, cells = parsed(source, FoamFile.particles)
     if len(points) == 0:
         return None
     files, notes = [source], []
@@ -143,7 +152,7 @@ def _cloud(folder: Path, options: Options, mesh_of: Callable[..., Mesh]) -> Rows
     arrays = {"Points": points}
     asked = re.findall(r"\w+", str(list(options.columns.values())))
     for name in dict.fromkeys([*_FIELDS, *asked]):
-        if (path := _file(folder, name)) and (values := _parsed(path, field)) is not None:
+        if (path := file_in(folder, name)) and (values := parsed(path, field)) is not None:
             arrays[name] = values
             files.append(path)
     options = with_defaults(without_clocks(options), x="Points:0", y="Points:1", z="Points:2")
@@ -153,19 +162,23 @@ def _cloud(folder: Path, options: Options, mesh_of: Callable[..., Mesh]) -> Rows
     return rows
 
 
+def times_in(root: Path) -> dict[float, Path]:
+    """The time folders of a case or of a processor, the latest first."""
+    folders = (path for path in root.glob("[-0-9]*") if _TIME.fullmatch(path.name))
+    return dict(sorted(((float(f.name), f) for f in folders if f.is_dir()), reverse=True))
+
+
+def mesh_file(root: Path, time: float, name: str) -> Path | None:
+    """From the latest folder up to `time` that has it, since a mesh may move or change."""
+    folders = [*(folder for t, folder in times_in(root).items() if t <= time), root / "constant"]
+    return next(filter(None, (file_in(folder / "polyMesh", name) for folder in folders)), None)
+
+
 def _mesh_files(cloud: Path, source: Path) -> list[Path]:
-    """Each from the latest time up to the cloud's that has it, since a mesh may move or change."""
     root = cloud.parents[2]
-    times = [
-        path.parent for path in root.glob("[-0-9]*/polyMesh") if _TIME.fullmatch(path.parent.name)
-    ]
-    earlier = sorted(
-        (t for t in times if float(t.name) <= _time(cloud)), key=lambda t: -float(t.name)
-    )
     found = []
     for name in ("points", "faces", "owner", "neighbour"):
-        places = (_file(time / "polyMesh", name) for time in (*earlier, root / "constant"))
-        if (path := next(filter(None, places), None)) is None:
+        if (path := mesh_file(root, _time(cloud), name)) is None:
             raise LagkitError(
                 f"{source} holds barycentric weights, not positions, and the mesh that they refer "
                 f"to is missing ({root / 'constant' / 'polyMesh' / name}). Copy it there, "
@@ -177,7 +190,7 @@ def _mesh_files(cloud: Path, source: Path) -> list[Path]:
 
 def _mesh(points: Path, faces: Path, owner: Path, neighbour: Path) -> Mesh:
     return Mesh(
-        _parsed(points, lambda file: file.values(3, float)),
-        *_parsed(faces, FoamFile.faces),
-        *(_parsed(path, lambda file: file.values(1, int)) for path in (owner, neighbour)),
+        parsed(points, lambda file: file.values(3, float)),
+        *parsed(faces, FoamFile.faces),
+        *(parsed(path, lambda file: file.values(1, int)) for path in (owner, neighbour)),
     )

@@ -9,8 +9,9 @@ from ..._core.frozen import Array
 from .._parsing.plain_numbers import all_numbers, as_whole, split_counted
 
 _HEADER = re.compile(rb"FoamFile\s*+\{([^}]{0,5000})\}")
-_GAP = rb"(?:\s++|//[^\n]*+|/\*(?:[^*]|\*(?!/))*+\*/)*+"
-_OPENING = re.compile(_GAP + rb"(\d{1,18})?" + _GAP + rb"([({]?)")
+GAP = rb"(?:\s++|//[^\n]*+|/\*(?:[^*]|\*(?!/))*+\*/)*+"
+_OPENING = re.compile(GAP + rb"(\d{1,18})?" + GAP + rb"([({]?)")
+_LAST_ROW = re.compile(rb"\)\s*+\)")
 _NO_BRACKETS = bytes.maketrans(b"()", b"  ")
 
 
@@ -63,13 +64,18 @@ class FoamFile:
                 raise ValueError(f"it repeats one value {count:,} times")
             return np.full(shape, all_numbers(self._until(b"}", last=False), width, dtype))
         if count == 0:
+            if bracket:
+                self._until(b")", last=False)
             return np.empty(shape, dtype)
         if not self.binary:
-            text = self._until(b")", last=width > 1)
+            if width > 1 and (last := _LAST_ROW.search(self.data, self.at)):
+                text, self.at = self.data[self.at : last.end()].translate(_NO_BRACKETS), last.end()
+            else:
+                text = self._until(b")", last=width > 1)
             return all_numbers(text, count * width, dtype).reshape(shape)
         for stored in self.scalars if dtype is float else self.labels:
             start, end = self.at, self.at + count * width * np.dtype(stored).itemsize
-            if self.data[end : end + 2].strip() == b")":
+            if self.data[end : end + 2].rstrip(b"; \t\r\n") == b")":
                 self.at = end + 1
                 return _widened(
                     np.frombuffer(self.data, stored, count * width, start), dtype

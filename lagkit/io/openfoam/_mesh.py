@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.frozen import Array
+from ..._numerics.polyhedra import Polygons, cells_of
 
 
 @dataclass(frozen=True)
@@ -37,29 +38,8 @@ class Mesh:
     @cached_property
     def centres(self) -> Array:
         """Each cell's centroid as OpenFOAM finds it, from pyramids on its faces, (cells, 3)."""
-        starts, sizes = self.offsets[:-1], np.diff(self.offsets)
-        here = self.points[self.corners]
-        following = np.arange(1, len(here) + 1)
-        following[self.offsets[1:] - 1] = starts
-        after = here[following]
-        middle = np.repeat(np.add.reduceat(here, starts) / sizes[:, None], sizes, axis=0)
-        normals = np.cross(after - here, middle - here)
-        areas = np.linalg.norm(normals, axis=1)[:, None] + 1e-300
-        face_centre = np.add.reduceat(areas * (here + after + middle), starts)
-        face_centre /= 3 * np.add.reduceat(areas, starts)
-        face_normal = np.add.reduceat(normals, starts)
-
-        inner = len(self.neighbour)
-        cell = np.concatenate([self.owner, self.neighbour])
-        base = np.concatenate([face_centre, face_centre[:inner]])
-        outward = np.concatenate([face_normal, -face_normal[:inner]])
-
-        def mean(values: Array, weights: Array) -> Array:
-            sums = [np.bincount(cell, weights * column) for column in values.T]
-            return np.column_stack(sums) / np.bincount(cell, weights)[:, None]
-
-        apex = mean(base, np.ones(len(cell)))[cell]
-        return mean(0.75 * base + 0.25 * apex, (outward * (base - apex)).sum(1))
+        faces = Polygons(self.corners, self.offsets).measured(self.points)
+        return cells_of(*faces, self.owner, self.neighbour)[0]
 
     def positions(self, weights: Array, cell: Array, face: Array, triangle: Array) -> Array:
         """(n, 3) from `weights` (n, 4) in the tetrahedra that the other three name."""

@@ -9,6 +9,9 @@ from .._reading.probe import Probe
 from ._dataset import GRIDS, Cells, Dataset, Parts, merged
 from ._index import Entry, beside, read_index
 from ._legacy import read_legacy
+from ._solver_files import Block as Block
+from ._solver_files import read_blocks as read_blocks
+from ._solver_files import solver_format as solver_format
 from ._xml import Document
 
 __all__ = [

@@ -1,0 +1,199 @@
+"""A solver's export: its cells, its surfaces and its fields. It has velocities, but no fluxes."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.findings import Note, NotedCaution
+from .._core.frozen import Array
+from .._numerics.polyhedra import Polygons
+from ..errors import LagkitError
+from ..fields import Choices, common_unit, require_velocity
+from ..io import reading, split_unit
+from ..io.vtk import Block, beside, read_blocks, read_index, solver_format, sources_of
+from ._faces import assemble, extruded
+from ._solution import Solution
+
+INDEXES = (".series", ".pvd")
+_FLUENT = {"u": "SV_U", "v": "SV_V", "w": "SV_W"}
+
+
+def latest_files(path: Path, until: float) -> tuple[list[Path], list[float]]:
+    """The files of the last time up to `until` that an index lists, and all its times."""
+    if path.suffix.lower() not in INDEXES:
+        return [path], []
+    entries = read_index(path)
+    times = sorted({entry.time or 0.0 for entry in entries})
+    last = max((time for time in times if time <= until), default=None)
+    names = [entry.name for entry in entries if (entry.time or 0.0) == last]
+    if path.name.endswith(".vtk.series"):  # foamToVTK lists only the end of each name there
+        names = [
+            re.sub(r"^(_\d+)$", lambda end: f"{path.name[:-11]}{end[0]}.vtk", n) for n in names
+        ]
+    return [beside(path, name) for name in names], times
+
+
+def patches_beside(path: Path) -> list[Path]:
+    """The files of the patches that foamToVTK writes beside the file of the cells."""
+    if path.name == "internal.vtu":
+        index = path.with_name("boundary.vtm")
+        return [index] if index.is_file() else sorted(path.parent.glob("boundary/*.vtp"))
+    if number := re.search(r"_\d+\.vtk$", path.name):
+        found = sorted(path.parent.glob(f"*/*{number[0]}"))
+        return [file for file in found if file.name == file.parent.name + number[0]]
+    return []
+
+
+def read_export(
+    path: Path, until: float, velocity: str | None, columns: Mapping[str, Any]
+) -> Solution:
+    """The last time up to `until`. `velocity` or `columns` name it, where its name is unusual."""
+    files, times = latest_files(path, until)
+    notes: list[str] = []
+    blocks: list[Block] = []
+    for file in files:
+        more, stated = read_blocks(file, until)
+        blocks, times = blocks + more, times or stated
+    if len(files) == 1 and (patches := patches_beside(files[0])):
+        for file in patches:
+            for block in read_blocks(file, until)[0]:
+                block.name = file.parent.name if file.suffix == ".vtk" else block.name
+                blocks.append(block)
+        files = [*files, *patches]
+        notes.append(Note("patches_beside", f"The patches were read from beside {files[0].name}."))
+    if times and min(times) > until:
+        raise LagkitError(
+            f"{path} begins at the time {min(times):g}, after {until:g}. Ask for a later one."
+        )
+    dim = max((int(block.dimensions.max()) for block in blocks), default=0)
+    solids = [block for block in blocks if block.dimensions.max() == dim]
+    if dim < 2 or (dim == 2 and not _is_flat(solids)):
+        raise LagkitError(
+            f"{path} holds no cells of the liquid, only points, lines or surfaces. Export the "
+            "volume mesh. For particles, use read_tracks."
+        )
+    surfaces = [block for block in blocks if block.dimensions.max() == dim - 1]
+    solids, names, remarks = _with_velocity(solids, velocity, columns, path)
+    notes += [*remarks, *_time_notes([time for time in times if time <= until])]
+    if dim == 2:
+        solids, surfaces = extruded(solids, surfaces)
+        notes.append(Note("unit_depth", "The mesh is flat, so its volumes are for a depth of 1."))
+    on_surfaces = [_velocity(block, names) for block in surfaces]
+    crossed = np.array([_crossed(*both) for both in zip(surfaces, on_surfaces, strict=True)], bool)
+    with reading(path, "a solver's mesh"):
+        mesh, covering, kept, numbers = assemble(solids, surfaces, crossed)
+    liquid = [block.dimensions == dim for block in solids]
+
+    def of_cells(values: list[Array]) -> Array:
+        return np.concatenate([v[keep] for v, keep in zip(values, liquid, strict=True)])[
+            kept
+        ].astype(float)
+
+    common = [name for name in solids[0].fields if all(name in block.fields for block in solids)]
+    block_of = np.repeat([block.name for block in solids], [keep.sum() for keep in liquid])
+    if not surfaces:
+        notes.append(_no_patches(path))
+    solution = Solution(
+        mesh,
+        of_cells([_velocity(block, names) for block in solids]),
+        {
+            name: lambda name=name: of_cells([block.fields[name] for block in solids])
+            for name in common
+            if solids[0].fields[name].ndim == 1 and name not in names
+        },
+        f"{(solver_format(files[0]) or ('', 'VTK'))[1]} export",
+        list(dict.fromkeys([path, *files, *(piece for file in files for piece in _pieces(file))])),
+        velocity_unit=common_unit([split_unit(name)[1] for name in names], "velocity's components"),
+        zones={str(name): numbers[block_of == name] for name in np.unique(block_of)},
+        notes=notes,
+    )
+    if any(np.isfinite(values).any() for values in on_surfaces):
+        solution.boundary_velocity = np.vstack([*on_surfaces, np.full(3, np.nan)])[covering]
+    if not np.isfinite(solution.velocity).all():
+        raise LagkitError(
+            f"{path} has velocities that are not numbers. Check the run, and export it again."
+        )
+    return solution
+
+
+def _is_flat(blocks: list[Block]) -> bool:
+    extent = np.ptp(np.vstack([block.points for block in blocks]), axis=0)
+    return bool(extent.min() <= 1e-6 * extent.max())
+
+
+def _with_velocity(
+    solids: list[Block], velocity: str | None, columns: Mapping[str, Any], path: Path
+) -> tuple[list[Block], list[str], list[str]]:
+    """The blocks that have the velocity, the names of its arrays, and notes."""
+    fields = {name: values for block in solids for name, values in block.fields.items()}
+    vectors = [name for name, values in fields.items() if values.shape[1:] in ((2,), (3,))]
+    scalars = [name for name, values in fields.items() if values.ndim == 1]
+    known = {role: name for role, name in _FLUENT.items() if name in scalars and not velocity}
+    given = Choices(part=velocity, columns={**known, **columns})
+    names, notes = require_velocity(vectors, scalars, given, path)
+    if solid := [block.name for block in solids if names[0] not in block.fields]:
+        notes.append(Note("solid_blocks", f"Left out, for want of a velocity: {', '.join(solid)}."))
+    return [block for block in solids if names[0] in block.fields], names, notes
+
+
+def _velocity(block: Block, names: list[str]) -> Array:
+    """(cells, 3), and NaN if the block has none. Two components are those along a flat mesh."""
+    if not all(name in block.fields for name in names):
+        return np.full((len(block.sizes), 3), np.nan)
+    values = np.column_stack([block.fields[name] for name in names]).astype(float)
+    return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
+
+
+def _crossed(surface: Block, velocity: Array) -> bool:
+    """Whether a surface's velocity has a normal part, and is not that of a turning solid."""
+    centres, areas = Polygons.sized(surface.corners, surface.sizes).measured(surface.points)
+    normals = areas / np.linalg.norm(areas, axis=1, keepdims=True).clip(1e-300)
+    size = np.linalg.norm(velocity)
+    if not np.linalg.norm((velocity * normals).sum(1)) > 0.05 * size:
+        return False
+    at = centres - centres.mean(0)
+    turns = np.stack([np.cross(axis, at) for axis in np.eye(3)], -1).reshape(-1, 3)
+    uneven = (velocity - velocity.mean(0)).ravel()
+    turning = turns @ np.linalg.lstsq(turns, uneven, rcond=1e-6)[0]
+    return bool(
+        np.linalg.norm(uneven - turning) > 0.05 * size or np.linalg.norm(turning) < 0.01 * size
+    )
+
+
+def _time_notes(times: list[float]) -> list[str]:
+    if len(times) < 2:
+        return []
+    text = f"Read the last of {len(times):,} times, {max(times):g}"
+    if all(float(time).is_integer() for time in times):
+        return [Note("case_time", f"{text}. They are taken as the iterations of a steady run.")]
+    statement = (
+        f"{text}. The run seems to be transient, and the flow of that instant is taken to stay as "
+        "it is. The times are right only if the flow has become steady."
+    )
+    remedy = "For an unsteady flow, follow particles in the solver and analyse their tracks."
+    return [NotedCaution("frozen_flow", statement, remedy)]
+
+
+def _no_patches(path: Path) -> NotedCaution:
+    return NotedCaution(
+        "no_patches",
+        f"{path.name} has no patches, so every boundary is taken as a wall. Walls without "
+        "thickness, such as baffles and blades, may be missing, and the liquid then passes them.",
+        "Export the boundaries with the cells, or read the solver's own case.",
+    )
+
+
+def _pieces(file: Path) -> list[Path]:
+    """The further files that an export consists of, as far as their names show."""
+    if file.name.lower().endswith(".cas.h5"):
+        return list(file.parent.glob(f"{file.name[:-7]}.dat.h5"))
+    if file.suffix.lower() in (".case", ".encas"):
+        patterns = re.findall(
+            r"^(?:model|\w+ per \w+):.*\s\"?([^\s\"]+)", file.read_text("latin-1"), re.M
+        )
+        relative = (re.sub(r"\*+", "*", name) for name in patterns if not Path(name).is_absolute())
+        return [path for pattern in relative for path in sorted(file.parent.glob(pattern))]
+    return list(sources_of(file)) if (solver_format(file) or ("",))[0] == "xml" else []

@@ -1,0 +1,267 @@
+"""An OpenFOAM case, as the solver left it: the latest time, its fields, and the rotating zones."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.findings import Note, NotedCaution
+from .._core.frozen import Array
+from .._core.machine import progress
+from ..errors import LagkitError
+from ..io import listed, open_bytes
+from ..io.openfoam import FoamFile, entries, field_values, file_in, parsed, times_in
+from ._polymesh import Joined, Part, join, read_part
+from ._solution import Rotation, Solution
+
+_STEADY = ("steadyState", "localEuler")
+_MASS_FLOW = ["1", "0", "-1"]
+
+
+def case_folder(path: Path) -> Path | None:
+    """The case that `path` is, or stands for as its .foam file."""
+    if path.is_file() and path.suffix.lower() in (".foam", ".openfoam"):
+        return path.parent
+    marks = ("system/controlDict", "constant/polyMesh", "processor0/constant")
+    return path if path.is_dir() and any((path / mark).exists() for mark in marks) else None
+
+
+def read_openfoam(case: Path, until: float, velocity: str | None) -> Solution:
+    """The last solution up to the time `until`. `velocity` names another field than U."""
+    roots, time, notes = _latest(case, until)
+    folders = [root / time for root in roots]
+    with progress("Reading the mesh", total=len(roots), unit="part") as bar:
+        parts = []
+        for root in roots:
+            parts.append(read_part(root, float(time)))
+            bar.update()
+    joined = join(parts)
+    files = [file for part in parts for file in part.files]
+    speed, flow, remark = _field_names(case, folders[0], velocity)
+    cells, walls = _field(parts, folders, speed, files)
+    arrays = {
+        name: partial(_cell_values, parts, folders, name, joined)
+        for name in _scalar_names(folders[0])
+    }
+    files += [path for name in arrays for f in folders if (path := file_in(f, name))]
+    solution = Solution(
+        joined.mesh,
+        cells[joined.cells],
+        arrays,
+        "OpenFOAM case",
+        files,
+        boundary_velocity=walls[joined.faces[joined.mesh.inner :]],
+        zones=_zones(parts, joined),
+        notes=[*notes, remark],
+    )
+    if cells.shape[1:] != (3,):
+        raise LagkitError(f"{folders[0] / speed} is no field of vectors. Name the velocity.")
+    if flow and file_in(folders[0], flow):
+        solution.flux = _field(parts, folders, flow, files, on_faces=True)[1][joined.faces]
+        if _dimensions(folders[0], flow) == _MASS_FLOW:
+            solution.flux = _as_volume(solution, solution.flux, folders[0])
+    solution.rotations = dict(_rotations(case, solution))
+    if any(patch.kind in ("cyclic", "wedge") for patch in parts[0].patches.values()):
+        text = (
+            "The case has cyclic or wedge patches, so it is one part of a vessel that repeats. "
+            "Volumes and flows are those of that part, and each feed is repeated in every part."
+        )
+        solution.notes.append(Note("periodic_case", text))
+    return solution
+
+
+def _latest(case: Path, until: float) -> tuple[list[Path], str, list[str]]:
+    """The folders with the latest flow, whole or by processor, and the name of its time."""
+    processors: list[Path] = []
+    while (folder := case / f"processor{len(processors)}").is_dir():
+        processors.append(folder)
+
+    def last(root: Path) -> float:
+        solved = (t for t, folder in times_in(root).items() if t <= until and _has_flow(folder))
+        return max(solved, default=-math.inf)
+
+    roots = processors if processors and last(processors[0]) > last(case) else [case]
+    time = last(roots[0])
+    for collated in case.glob("processors[0-9]*"):
+        if last(collated) > time:
+            raise LagkitError(
+                f"The latest solution is in {collated}, in the collated format. Run "
+                "reconstructPar -latestTime in the case, and read it again."
+            )
+    if time == -math.inf or (time == 0 and not file_in(times_in(roots[0])[0], "phi")):
+        raise LagkitError(
+            f"{case} holds no solution{f' up to the time {until:g}' * (until < math.inf)}: no time "
+            "folder after the start has the field U. Run the solver, or copy its last time folder."
+        )
+    name = times_in(roots[0])[time].name
+    where = f" from {len(roots)} processors" * (roots is processors)
+    return roots, name, [Note("case_time", f"Read the latest solution, {name}{where}.")]
+
+
+def _has_flow(folder: Path) -> bool:
+    return any(re.fullmatch(r"(U|phi|p|p_rgh)(\..+)?", path.name) for path in folder.iterdir())
+
+
+def _field_names(case: Path, folder: Path, velocity: str | None) -> tuple[str, str | None, str]:
+    """The names of the velocity and of the flux that belongs to it, and a remark on the choice."""
+    ddt = ["steadyState"]
+    with suppress(LagkitError, KeyError, TypeError):
+        ddt = parsed(case / "system" / "fvSchemes", entries)["ddtSchemes"]["default"]
+    steady = any(word in _STEADY for word in ddt)
+    name = velocity or ("UMean" if not steady and file_in(folder, "UMean") else "U")
+    flow = f"phi{name[1:]}" if name.startswith("U") else None
+    if steady:
+        text = "The run is steady, so its time folders count iterations, and not seconds."
+        return name, flow, Note("steady_run", text)
+    if name.startswith("UMean"):
+        statement = (
+            "The run is transient, and its mean flow is used. Mixing by the eddies that the run "
+            "resolved is missing from it, so the times are too long."
+        )
+    else:
+        statement = (
+            f"The run is transient, and the flow of one instant, {folder.name}, is taken to stay "
+            "as it is. The times are right only if the flow has become steady."
+        )
+    remedy = "For an unsteady flow, follow particles in the solver and analyse their tracks."
+    return name, flow, NotedCaution("frozen_flow", statement, remedy)
+
+
+def _field(
+    parts: list[Part], folders: list[Path], name: str, files: list[Path], *, on_faces: bool = False
+) -> tuple[Array, Array]:
+    """A field's internal values and those on all faces, with the parts laid end to end."""
+    inside, faces = [], []
+    for part, folder in zip(parts, folders, strict=True):
+        if (path := file_in(folder, name)) is None:
+            there = sorted(p.name for p in folder.iterdir()) if folder.is_dir() else []
+            raise LagkitError(
+                Note(
+                    "missing_field",
+                    f"{folder / name} is missing. That folder has: "
+                    f"{listed(there, 20) or 'nothing'}.",
+                    "If the solver was stopped while it wrote, remove the folder or "
+                    "read an earlier "
+                    "time with {stop}. If the velocity has another name, give it with {part}.",
+                )
+            )
+        files.append(path)
+        own, on_patches = parsed(path, partial(_values, part=part, on_faces=on_faces))
+        inside.append(own)
+        faces.append(on_patches)
+    return np.concatenate(inside), np.concatenate(faces)
+
+
+def _values(file: FoamFile, part: Part, on_faces: bool) -> tuple[Array, Array]:
+    found = entries(file)
+    if not {"internalField", "boundaryField"} <= found.keys():
+        raise ValueError("it ends before its internalField and boundaryField do")
+    inner = len(part.neighbour)
+    inside = field_values(found["internalField"], inner if on_faces else part.size)
+    faces = np.full((len(part.owner), *inside.shape[1:]), 0.0 if on_faces else np.nan)
+    if on_faces:
+        faces[:inner] = inside
+    for name, patch in part.patches.items():
+        entry = found["boundaryField"].get(name, {})
+        if patch.kind == "empty" or not len(patch.faces):
+            continue
+        if "value" in entry and not str(entry["value"][0]).startswith("$"):
+            faces[patch.faces] = field_values(entry["value"], len(patch.faces))
+        elif on_faces and not patch.kind.startswith(("symmetry", "wedge")):
+            raise ValueError(f"it has no values for the patch {name}")
+        elif entry.get("type") == ["zeroGradient"]:
+            faces[patch.faces] = inside[part.owner[patch.faces]]
+    if not np.isfinite(inside).all() or (on_faces and not np.isfinite(faces).all()):
+        raise LagkitError(
+            f"A field of {part.root} has values that are not numbers, so the run has diverged. "
+            "Solve the case again, or read an earlier time."
+        )
+    return inside, faces
+
+
+def _cell_values(parts: list[Part], folders: list[Path], name: str, joined: Joined) -> Array:
+    return _field(parts, folders, name, [])[0][joined.cells]
+
+
+def _head(path: Path) -> bytes:
+    with open_bytes(path) as file:
+        return file.read(4000)
+
+
+def _scalar_names(folder: Path) -> Iterator[str]:
+    """The fields of scalars. One of turbulence counts even if it is too damaged to tell."""
+    for path in sorted(folder.iterdir()):
+        name = path.name.removesuffix(".gz")
+        with suppress(OSError, EOFError):
+            if name in ("nut", "k", "epsilon", "omega") or b"volScalarField" in _head(path):
+                yield name
+
+
+def _dimensions(folder: Path, name: str) -> list[str]:
+    """The powers of mass, length and time in a field's dimensions."""
+    path = file_in(folder, name)
+    found = re.search(rb"dimensions\s+\[([^]]*)", _head(path)) if path else None
+    words = found[1].decode("latin-1").split() if found else []
+    return _MASS_FLOW if "kg" in words else words[:3]
+
+
+def _as_volume(solution: Solution, flux: Array, folder: Path) -> Array | None:
+    """A flow of mass as one of volume; None where the density was not written."""
+    if "rho" not in solution.arrays:
+        return None
+    mesh, density = solution.mesh, solution.arrays["rho"]()
+    on_faces = density[mesh.owner]
+    on_faces[mesh.links.faces] = mesh.links.between(density)
+    text = f"The flux in {folder} is one of mass, and was divided by the density."
+    solution.notes.append(Note("mass_flux", text))
+    return np.asarray(flux / on_faces)
+
+
+def _zones(parts: list[Part], joined: Joined) -> dict[str, Array]:
+    firsts, renumbered = np.cumsum([0, *(part.size for part in parts)]), np.argsort(joined.cells)
+    zones: dict[str, list[Array]] = {}
+    for part, first in zip(parts, firsts, strict=False):
+        for name, cells in part.zones.items():
+            zones.setdefault(name, []).append(renumbered[cells + first])
+    return {name: np.concatenate(cells) for name, cells in zones.items()}
+
+
+def _rotations(case: Path, solution: Solution) -> Iterator[tuple[str, Rotation]]:
+    if (path := file_in(case / "constant", "MRFProperties")) is None:
+        return
+    solution.files.append(path)
+    found = parsed(path, entries)
+    for name, zone in found.items():
+        if not isinstance(zone, dict) or zone.get("active", ["yes"])[0] in ("no", "false", "off"):
+            continue
+        try:
+            cells = zone["cellZone"][0] if "cellZone" in zone else "all"
+            yield cells, _rotation(found | zone)
+        except (KeyError, ValueError, TypeError, IndexError):
+            statement = f"The speed or the axis of {name} in {path} could not be read."
+            remedy = "Give {rpm}."
+            if solution.flux is not None:  # it holds the rotation already
+                solution.notes.append(Note("unread_rotation", statement, remedy))
+            else:
+                remedy = "Give {rotating_zone}, {rotating_axis} and {rpm}."
+                solution.notes.append(NotedCaution("rotation_not_given", statement, remedy))
+
+
+def _rotation(zone: dict[str, Any]) -> Rotation:
+    def words(key: str) -> list[Any]:
+        first = zone[key][0]
+        return list(zone[first[1:]] if str(first).startswith("$") else zone[key])
+
+    origin, axis = (np.array(words(key)[-1], float).reshape(3) for key in ("origin", "axis"))
+    speed = words("rpm" if "rpm" in zone and "omega" not in zone else "omega")
+    in_rpm = "omega" not in zone or ["rpm"] in speed
+    (number,) = (
+        word for word in speed if isinstance(word, str) and word not in ("constant", "omega")
+    )
+    omega = float(number) * (math.pi / 30 if in_rpm else 1)
+    return Rotation(origin, omega * axis / np.linalg.norm(axis))

@@ -1,0 +1,208 @@
+"""OpenFOAM's polyMesh, whole or joined from the parts of a parallel run."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.frozen import Array
+from .._numerics.polyhedra import Polygons
+from ..errors import LagkitError
+from ..io.openfoam import FoamFile, entries, mesh_file, parsed
+from ._mesh import Mesh, components
+
+_NOT_CONFORMAL = re.compile("AMI|ACMI|nonConformal|[gG]gi|overset|mixingPlane")
+
+
+class Patch(NamedTuple):
+    """`faces` are numbered within the part. `twin` is the patch that a cyclic one is joined to."""
+
+    kind: str
+    faces: Array
+    twin: str
+
+
+@dataclass
+class Part:
+    """The mesh of one processor, or the only one."""
+
+    root: Path
+    points: Array
+    polygons: Polygons
+    owner: Array
+    neighbour: Array
+    patches: dict[str, Patch]
+    zones: dict[str, Array]
+    addresses: Array | None  # its cells' numbers in the whole mesh
+    files: list[Path]
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return int(max(self.owner.max(initial=-1), self.neighbour.max(initial=-1))) + 1
+
+
+class Joined(NamedTuple):
+    """A mesh, with its `faces` and `cells` as positions in the parts' own, laid end to end."""
+
+    mesh: Mesh
+    faces: Array
+    cells: Array
+
+
+def read_part(root: Path, time: float) -> Part:
+    """The mesh in the folder of a case or of a processor, as it is at `time`."""
+    files: list[Path] = []
+
+    def read(name: str, parse: Callable[[FoamFile], Any], *, needed: bool = True) -> Any:
+        if (path := mesh_file(root, time, name)) is not None:
+            files.append(path)
+            return parsed(path, parse)
+        if needed:
+            raise LagkitError(
+                f"{root / 'constant' / 'polyMesh' / name} is missing. Copy the folder constant "
+                "from the finished run, with the mesh in it."
+            )
+        return None
+
+    def labels(file: FoamFile) -> Array:
+        return file.values(1, int)
+
+    part = Part(
+        root,
+        read("points", lambda file: file.values(3, float)),
+        Polygons(*read("faces", FoamFile.faces)),
+        read("owner", labels),
+        read("neighbour", labels),
+        read("boundary", _patches),
+        read("cellZones", _zones, needed=False) or {},
+        read("cellProcAddressing", labels, needed=False),
+        files,
+    )
+    outer = np.sort(np.concatenate([[], *(patch.faces for patch in part.patches.values())]))
+    if len(part.owner) != len(part.polygons.sizes) or not (
+        np.array_equal(outer, np.arange(len(part.neighbour), len(part.owner)))
+        and all(cells.max(initial=0) < part.size for cells in part.zones.values())
+    ):
+        raise _misfit(files[0].parent)
+    for name, patch in part.patches.items():
+        if len(patch.faces) and _NOT_CONFORMAL.search(patch.kind):
+            raise LagkitError(
+                f"The patch {name!r} in {files[4]} is of the type {patch.kind}. lagkit cannot join "
+                "faces that do not match one to one. Mesh the rotating zone and the rest as one "
+                "mesh with an MRF zone, or join the two sides with stitchMesh, and solve again."
+            )
+        if len(patch.faces) and patch.kind == "processorCyclic":
+            raise LagkitError(
+                f"A cyclic patch is shared between processors in {files[4]}. Run reconstructPar."
+            )
+    return part
+
+
+def _patches(file: FoamFile) -> dict[str, Patch]:
+    patches = {}
+    for name, entry in entries(file).items():
+        start, count = (int(entry[key][0]) for key in ("startFace", "nFaces"))
+        if not 0 <= count < 2**28:
+            raise ValueError(f"the patch {name} has {count} faces")
+        twin = entry.get("neighbourPatch", [""])[0]
+        patches[name] = Patch(entry["type"][0], np.arange(start, start + count), twin)
+    return patches
+
+
+def _zones(file: FoamFile) -> dict[str, Array]:
+    return {name: np.array(entry["cellLabels"][-1], int) for name, entry in entries(file).items()}
+
+
+def _misfit(folder: Path) -> LagkitError:
+    return LagkitError(
+        f"The files in {folder} do not fit together: they are damaged, or from different meshes. "
+        "Copy the whole folder again from the finished run."
+    )
+
+
+def join(parts: list[Part]) -> Joined:
+    """One mesh, with the faces between processors as internal ones."""
+    firsts = np.cumsum([(0, 0, 0), *((len(p.points), len(p.owner), p.size) for p in parts)], axis=0)
+    points = np.concatenate([part.points for part in parts])
+    polygons = Polygons.joined(
+        [
+            part.polygons._replace(corners=part.polygons.corners + first)
+            for part, first in zip(parts, firsts[:, 0], strict=False)
+        ]
+    )
+    owner = np.concatenate([part.owner + firsts[k, 2] for k, part in enumerate(parts)])
+    inner = [firsts[k, 1] + np.arange(len(part.neighbour)) for k, part in enumerate(parts)]
+    beyond = [part.neighbour + firsts[k, 2] for k, part in enumerate(parts)]
+    outer: dict[str, list[Array]] = {}
+    seams = [np.zeros((2, 0), int)]
+    for k, part in enumerate(parts):
+        for name, patch in part.patches.items():
+            faces = patch.faces + firsts[k, 1]
+            if patch.kind != "processor":
+                outer.setdefault(name, []).append(faces)
+            elif (other := int(name.rpartition("to")[2])) > k:
+                if other >= len(parts):
+                    raise _missing_processor(part.root, other)
+                facing = parts[other].patches.get(f"procBoundary{other}to{k}")
+                if facing is None or len(facing.faces) != len(faces):
+                    raise _misfit(parts[other].files[0].parent)
+                seams.append(np.array([faces, facing.faces + firsts[other, 1]]))
+    near, far = np.hstack(seams)
+    if len(near):
+        points, polygons = _welded(points, polygons, near, far)
+    patches = {name: np.concatenate(faces) for name, faces in outer.items()}
+    faces = np.concatenate([*inner, near, *patches.values()])
+    numbers = np.empty(len(owner), np.int64)
+    numbers[faces] = np.arange(len(faces))
+    twins = [
+        numbers[np.column_stack([patches[name], patches[patch.twin]])]
+        for name, patch in parts[0].patches.items()
+        if patch.kind.startswith("cyclic") and name < patch.twin
+    ]
+    cells = np.arange(firsts[-1, 2])
+    if len(parts) > 1 and all(part.addresses is not None for part in parts):
+        order = np.argsort(np.concatenate([part.addresses for part in parts]))
+        cells = order if len(order) == len(cells) else cells
+    renumbered = np.argsort(cells)
+    try:
+        mesh = Mesh(
+            points,
+            *(
+                polygons
+                if len(parts) == 1 and (np.diff(faces) == 1).all()
+                else polygons.take(faces)
+            ),
+            renumbered[owner[faces]],
+            renumbered[np.concatenate([*beyond, owner[far]])],
+            np.repeat(np.arange(len(patches)), [len(each) for each in patches.values()]),
+            tuple(patches),
+            np.concatenate([np.zeros((0, 2), np.int64), *twins]),
+        )
+    except (ValueError, IndexError):
+        raise _misfit(parts[0].files[0].parent) from None
+    return Joined(mesh, faces, cells)
+
+
+def _missing_processor(root: Path, number: int) -> LagkitError:
+    return LagkitError(
+        f"{root.with_name(f'processor{number}')} is missing. Copy every processor's folder, or run "
+        "reconstructPar and copy its result."
+    )
+
+
+def _welded(points: Array, polygons: Polygons, near: Array, far: Array) -> tuple[Array, Polygons]:
+    """With one number for each point that processors share.
+
+    A face and its image begin at the same point, and run in opposite directions.
+    """
+    own, image = polygons.take(near), polygons.take(far, np.ones(len(far), bool))
+    shifted = np.arange(len(image.corners)) - 1
+    shifted[image.offsets[:-1]] = image.offsets[1:] - 1
+    label = components(own.corners, image.corners[shifted], len(points))
+    welded = np.empty((label.max() + 1, 3))
+    welded[label] = points
+    return welded, polygons._replace(corners=label[polygons.corners])

@@ -1,0 +1,45 @@
+"""What the reader of any solver's files returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from .._core.frozen import Array
+from ._mesh import Mesh
+
+Arrays = Mapping[str, Callable[[], Array]]  # read when they are needed
+
+
+class Rotation(NamedTuple):
+    """Rigid turning about the line through `origin`; `omega` (3,) is in radians a unit of time."""
+
+    origin: Array
+    omega: Array
+
+
+@dataclass
+class Solution:
+    """A flow as its files state it.
+
+    Attributes
+    ----------
+    velocity : (cells, 3) in the frame of the vessel.
+    arrays : the scalar fields of the cells, by name.
+    flux : (faces,) the solver's own volume flow out of each face's owner, if the files have it.
+    boundary_velocity : (boundary faces, 3), NaN where no patch states one.
+    zones : the cells of each named part of the mesh.
+    rotations : how zones turn, by their name.
+    """
+
+    mesh: Mesh
+    velocity: Array
+    arrays: Arrays
+    format: str
+    files: list[Path]
+    flux: Array | None = None
+    boundary_velocity: Array | None = None
+    velocity_unit: str | None = None
+    zones: Mapping[str, Array] = field(default_factory=dict)
+    rotations: Mapping[str, Rotation] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
