@@ -5,10 +5,13 @@ Code asks a record for its `key`, `grade`, `about` or `numbers`, and never reads
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 Wording = Callable[[str, Any], str]
 """Names a setting, with the value that is suggested for it or None, as its user would give it."""
+
+Effect = Literal["indicative", "unreliable", "withheld"]
+"""The best grade left to a result by a warning or a failed check, or that it does not apply."""
 
 _SETTING = re.compile(r"\{(\w+)\}")
 _FLAGS = {"start": "from", "stop": "to", "feeds": "feed"}  # where the command has another word
@@ -68,6 +71,8 @@ class Finding(str):
         "outline" or "feed_advice"; or one feed's or compartment's, such as "mixing.top";
         or just the "settings". Empty if it concerns the data or the model as a whole.
     numbers : the figures behind the statement, by name, in the data's units.
+    effect : of a warning, what it makes of those results: "indicative" at best, "unreliable",
+        or "withheld" if they do not apply to this data.
     grade : "warning" if it threatens a result, else "note" or "reason".
     """
 
@@ -79,6 +84,7 @@ class Finding(str):
     suggest: Mapping[str, Any]
     about: tuple[str, ...]
     numbers: Mapping[str, float]
+    effect: Effect
 
     def __new__(
         cls,
@@ -88,13 +94,13 @@ class Finding(str):
         suggest: Mapping[str, Any] | None = None,
         about: Iterable[str] = (),
         numbers: Mapping[str, Any] | None = None,
+        effect: Effect = "indicative",
     ) -> Self:
         suggest = dict(suggest or {})
         self = super().__new__(cls, cls._sentence(statement, remedy, suggest, for_file))
         vars(self).update(key=key, statement=str(statement), remedy=remedy, suggest=suggest)
-        vars(self).update(
-            about=tuple(about), numbers={name: float(n) for name, n in (numbers or {}).items()}
-        )
+        numbers = {name: float(n) for name, n in (numbers or {}).items()}
+        vars(self).update(about=tuple(about), numbers=numbers, effect=effect)
         return self
 
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:

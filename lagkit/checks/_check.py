@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._core.display import Summary
+from .._core.findings import Effect
 from .._core.frozen import Array, Result
 
 TIMES = ("relaxation_time", "mixing", "feed_advice")
@@ -36,6 +37,8 @@ class Check(Result):
     evidence : the arrays behind it, by name, in the data's units; each check's function lists them.
     key : the name for programs, which is that of the check's function.
     about : the results that it bears on, such as "mixing"; empty for all of them.
+    effect : what it makes of those that it does not support: "indicative" at best, "unreliable",
+        or "withheld" if they do not apply to this data.
     """
 
     name: str
@@ -45,14 +48,21 @@ class Check(Result):
     evidence: Mapping[str, Array] = field(default_factory=dict)
     key: str = ""
     about: tuple[str, ...] = ()
+    effect: Effect = "indicative"
 
     @classmethod
     def of(
-        cls, key: str, passed: Any, detail: str, remedy: str, evidence: Mapping[str, Array] = {}
+        cls,
+        key: str,
+        passed: Any,
+        detail: str,
+        remedy: str,
+        evidence: Mapping[str, Array] = {},
+        effect: Effect = "indicative",
     ) -> "Check":
         """The outcome of one of the checks that are `KNOWN`."""
         name, about = KNOWN[key]
-        return cls(name, passed, detail, remedy, dict(evidence), key, about)
+        return cls(name, passed, detail, remedy, dict(evidence), key, about, effect)
 
     def supports(self, result: str) -> bool | None:
         """Whether it confirms a result, such as "mixing.top"; None if it did not judge that."""

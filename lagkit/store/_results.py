@@ -145,6 +145,7 @@ CHECK = c.Record(
         "evidence": c.by_name(c.ARRAY),
         "key": c.added(c.TEXT, ""),
         "about": c.added(c.TEXTS, ()),
+        "effect": c.EFFECT,
     },
     build=_check,
 )

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from ..._core.findings import Caution, Finding, Note, NotedCaution, Reason, recovered
+from ..._core.findings import Caution, Effect, Finding, Note, NotedCaution, Reason, recovered
 from ...units import Units
 from .container import Reader, Unknown, Writer, require
 
@@ -182,11 +182,23 @@ def one_kind_of(what: str, kinds: Mapping[str, Record]) -> Codec:
 
 
 TEXTS = sequence(TEXT)
+
+
+def _effect(value: Any, *_: Any) -> Any:
+    if value not in get_args(Effect):
+        raise Unknown(f"the effect {str(value)[:40]!r}")
+    return value
+
+
+EFFECT = added(Codec(_effect, _effect), "indicative")
 _FIELDS = {"key": TEXT, "statement": TEXT, "remedy": TEXT, "suggest": PLAIN, "about": TEXTS}
 _GRADES = {"warning": Caution, "noted warning": NotedCaution, "note": Note, "reason": Reason}
 _FINDING = one_kind_of(
     "finding",
-    {kind: Record(of, {**_FIELDS, "numbers": by_name(NUMBER)}) for kind, of in _GRADES.items()},
+    {
+        kind: Record(of, {**_FIELDS, "numbers": by_name(NUMBER), "effect": EFFECT})
+        for kind, of in _GRADES.items()
+    },
 )
 FINDING = Codec(  # its record; or plain text, which is all that version 1 has
     lambda value, *where: (_FINDING if isinstance(value, Finding) else TEXT).write(value, *where),
