@@ -4,18 +4,14 @@ Each function takes the tracks and then an operator or an analysis; or an analys
 analysis brings its own compartments, feeds and time correction.
 """
 
-from ._case import box_model as box_model
-from ._case import flux_balance as flux_balance
-from ._case import numerical_diffusion as numerical_diffusion
-from ._case import schmidt_number as schmidt_number
-from ._check import KNOWN as KNOWN
-from ._check import TIMES as TIMES
-from ._check import Check
+# ruff: noqa: F401  (what __all__ does not list is for lagkit's other packages)
+from ._case import box_model, flux_balance, numerical_diffusion, schmidt_number
+from ._check import KNOWN, TIMES, Check
 from ._coverage import coverage
 from ._curves import chapman_kolmogorov, dye_curves, residence_curves
 from ._drift import drift
 from ._error_bars import Intervals, error_bars
-from ._paths import Paths as Paths
+from ._paths import Paths
 from ._relaxation import Relaxation, tracked_relaxation
 from ._stability import stability
 from ._timescales import implied_timescales

@@ -28,53 +28,30 @@ The private packages, by job:
 - `_reading`: finding the files and their format, and making checked `Tracks` of what was read.
 - `_streaming`: reading a record a few frames at a time.
 - `_native`: the container and the codecs of lagkit's own files.
-
-What is imported below but is not in `__all__` serves lagkit's other packages only.
 """
 
-from ._files import limits as limits
-from ._files.encodings import is_packed as is_packed
-from ._files.encodings import open_bytes as open_bytes
-from ._files.encodings import read_bytes as read_bytes
-from ._files.encodings import read_text as read_text
-from ._files.extras import extra as extra
-from ._files.numbered import families as families
-from ._files.numbered import file_numbers as file_numbers
-from ._files.numbered import listed as listed
-from ._files.numbered import one_family as one_family
-from ._native import codecs as codecs
-from ._native.container import HEADER as HEADER
-from ._native.container import Reader as Reader
-from ._native.container import Unknown as Unknown
-from ._native.container import Writer as Writer
-from ._native.container import open_file as open_file
-from ._native.container import require as require
-from ._native.container import write_file as write_file
-from ._parsing.column_names import role_of as role_of
-from ._parsing.column_names import split_unit as split_unit
-from ._parsing.column_names import squeezed as squeezed
-from ._parsing.column_names import unit_named as unit_named
-from ._reading.assemble import Origin as Origin
-from ._reading.describe import describe as describe
-from ._reading.find import paths_matching as paths_matching
-from ._reading.find import reading as reading
-from ._reading.plausible import checked as checked
-from ._reading.plausible import without_stuck as without_stuck
+# ruff: noqa: F401  (what __all__ does not list is for lagkit's other packages)
+from ._files import limits
+from ._files.encodings import is_packed, open_bytes, read_bytes, read_text
+from ._files.extras import extra
+from ._files.numbered import families, file_numbers, listed, one_family
+from ._native import codecs
+from ._native.container import HEADER, Reader, Unknown, Writer, open_file, require, write_file
+from ._parsing.column_names import role_of, split_unit, squeezed, unit_named
+from ._reading.assemble import Origin
+from ._reading.describe import describe
+from ._reading.find import paths_matching, reading
+from ._reading.plausible import checked, without_stuck
 from ._reading.probe import Probe
-from ._reading.read import paths_in as paths_in
-from ._reading.read import read_tracks
-from ._reading.registry import format_of as format_of
-from ._reading.registry import formats, register_format
+from ._reading.read import paths_in, read_tracks
+from ._reading.registry import format_of, formats, register_format
 from ._reading.rows import Frames, Options, Rows
-from ._streaming.open import open_tracks
-from ._streaming.open import opened as opened
-from ._streaming.stream import TrackStream
-from ._streaming.stream import keys_of as keys_of
-from ._streaming.thinning import surveyed as surveyed
-from ._streaming.thinning import thinned as thinned
-from ._tables.clouds import pick as pick
-from ._tables.columns import checked_columns as checked_columns
-from ._tables.vtk_points import holds_particles as holds_particles
+from ._streaming.open import open_tracks, opened
+from ._streaming.stream import TrackStream, keys_of
+from ._streaming.thinning import surveyed, thinned
+from ._tables.clouds import pick
+from ._tables.columns import checked_columns
+from ._tables.vtk_points import holds_particles
 
 __all__ = [
     "Frames",

@@ -4,19 +4,14 @@
 `_dye` follow dye on the cells themselves. `_merged` and `_chain` give the transfer operator.
 """
 
+# ruff: noqa: F401  (what __all__ does not list is for lagkit's other packages)
 from ._case import Case
-from ._chain import counted_moves as counted_moves
-from ._chain import keeping_volumes as keeping_volumes
-from ._dye import POCKET as POCKET
-from ._dye import Relaxing as Relaxing
-from ._dye import passage as passage
-from ._dye import pulse as pulse
-from ._dye import relaxation as relaxation
-from ._find import holds_case as holds_case
-from ._merged import MergedCells as MergedCells
-from ._mesh import Mesh as Mesh
-from ._read import case_from as case_from
-from ._read import read_case
-from ._transport import Transport as Transport
+from ._chain import counted_moves, keeping_volumes
+from ._dye import POCKET, Relaxing, passage, pulse, relaxation
+from ._find import holds_case
+from ._merged import MergedCells
+from ._mesh import Mesh
+from ._read import case_from, read_case
+from ._transport import Transport
 
 __all__ = ["Case", "read_case"]

@@ -1,11 +1,11 @@
 """Reactor networks, reactions and open systems, built on the transfer operator."""
 
-from ._agreement import Agreement as Agreement
+# ruff: noqa: F401  (what __all__ does not list is for lagkit's other packages)
+from ._agreement import Agreement
 from ._chemistry import Feed, Reaction
 from ._network import Network, ReactorNetwork, reactor_network
-from ._open import OpenSystem, open_system
-from ._open import through_case as through_case
-from ._patches import openings as openings
+from ._open import OpenSystem, open_system, through_case
+from ._patches import openings
 from ._rating import Ratings, rate_compartments
 from ._react import Concentrations, react
 from ._throughflow import flows_through
