@@ -14,6 +14,7 @@ import platformdirs
 from .. import _version
 from ..analysis import Analysis, Settings
 from ..errors import LagkitError
+from ..mesh import Case
 from ..regions import Mask
 from ..store import load, save
 from ..tracks import Tracks
@@ -46,15 +47,25 @@ def checksums(paths: Iterable[str | Path]) -> dict[str, str]:
     return sums
 
 
-def key_of(tracks: Tracks, files: Mapping[str, str], settings: Settings) -> str | None:
+def key_of(data: Case | Tracks, files: Mapping[str, str], settings: Settings) -> str | None:
     """A digest of all that an analysis depends on; None if a setting has no exact spelling."""
     if any(isinstance(feed, Mask) for feed in (settings.feeds or {}).values()):
         return None
-    about = [tracks.units, tracks.given_up, tracks.time_is_age, tracks.notes, tracks.source]
-    words = [_program(), files, settings.to_dict(), repr(about), tracks.positions.shape]
+    if isinstance(data, Case):
+        about: list[object] = [data.vessel]
+        arrays = [data.mesh.points, data.flux, data.diffusivity]
+    else:
+        about = [data.given_up, data.time_is_age, data.positions.shape]
+        arrays = [data.offsets, data.time, data.positions]
+    words = [
+        _program(),
+        files,
+        settings.to_dict(),
+        repr([data.units, data.notes, data.source, about]),
+    ]
     digest = hashlib.sha256(json.dumps(words, default=repr).encode())
     # The numbers too: a file may have changed between being read and being summed.
-    for array in (tracks.offsets, tracks.time, tracks.positions):
+    for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 

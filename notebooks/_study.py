@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..analysis import SETTINGS, Analysis, Settings, analyze, prepare
+from ..analysis import CASE_READING, SETTINGS, Analysis, Settings, analyze, case_in, prepare
 from ..datasets import stirred_tank
 from ..errors import LagkitError, one_of
 from ..feeding import MixingMap, mixing_map
+from ..mesh import Case
 from ..tracks import Tracks
 from ..widgets import as_shapes
 from . import _cache
@@ -26,7 +27,7 @@ class Study:
 
     Attributes
     ----------
-    path : anything that `read_tracks` takes, or None for the embedded tank.
+    path : anything that `analyze` takes, or None for the embedded tank.
     geometry : the shapes for `Figure.with_geometry`.
     """
 
@@ -40,9 +41,19 @@ class Study:
         return prepare(stirred_tank() if self.path is None else self.path, self.settings)
 
     @cached_property
+    def case(self) -> Case | None:
+        """The CFD case, if that is what `path` holds."""
+        return case_in(self.path, self.settings)
+
+    @property
+    def data(self) -> Case | Tracks:
+        """The case, or else the tracks."""
+        return self.case or self.tracks
+
+    @cached_property
     def checksums(self) -> dict[str, str]:
         """The SHA-256 of each file that was read."""
-        source = self.tracks.source
+        source = self.data.source
         return _cache.checksums(source.files if source else ())
 
     @property
@@ -58,25 +69,32 @@ class Study:
     @cached_property
     def feed_map(self) -> MixingMap | None:
         """What `lk.mixing_map` gives; None if feeds were tried and none of them mixed."""
-        if not self.result.has_clock:
+        if not self.result.has_clock or self.result.open_system:
             return None
         tried = [feed.mixed for feed in self.result.mixing.values()]
         return mixing_map(self.result) if any(tried) or not tried else None
 
     def intervals(self, *, most: int = 10) -> IntervalSpectra:
         """The `spectra` of at most `most` parts of the record, and a `remark` on them."""
+        if self.case:
+            return IntervalSpectra((), "A steady CFD case has no intervals of time to compare.")
         return interval_spectra(self.result, self.tracks, most)
 
     @cached_property
     def _analysis(self) -> tuple[Analysis, bool]:
         def compute() -> Analysis:
-            # The tracks have their time step already, and must not be scaled by it again.
-            result = analyze(self.tracks, self.settings, dt=None)
-            return replace(result, settings=result.settings.replace(dt=self.settings.dt))
+            # These settings were applied when the data was read, and must not be applied again.
+            used = {
+                name: getattr(self.settings, name)
+                for name in (CASE_READING if self.case else ["dt"])
+            }
+            result = analyze(self.data, self.settings, **dict.fromkeys(used))
+            given = {name: value for name, value in used.items() if value is not None}
+            return replace(result, settings=result.settings.replace(**given))
 
-        key = _cache.key_of(self.tracks, self.checksums, self.settings)
+        key = _cache.key_of(self.data, self.checksums, self.settings)
         result, reused = _cache.stored(key, compute)
-        return replace(result, tracks=self.tracks), reused
+        return result if self.case else replace(result, tracks=self.tracks), reused
 
     def __repr__(self) -> str:
         return f"Study({EMBEDDED if self.path is None else repr(self.path)}, {self.settings})"

@@ -34,7 +34,9 @@ def findings_html(
     vessel = result.operator.vessel
     tall = vessel.extent[vessel.axis] > 1.5 * vessel.extent[vessel.across[0]]
     picture = widgets.compartments_view(result).with_geometry(geometry)
-    rough = len(result.sets) and not (result.settings.liquid_volume or result.settings.network)
+    rough = len(result.sets) and not (
+        result.settings.liquid_volume or result.settings.network or result.case
+    )
     return render(
         "findings.html",
         result=result,
@@ -63,6 +65,10 @@ def headlines(result: Analysis) -> list[Headline]:
 
     lines = []
     apart = bool(result.operator.diagnostics.disconnected)
+    if flow := result.open_system:
+        early, late = (result.units.show_time(flow.time_until(share)) for share in (0.1, 0.9))
+        details = (f"10 % has left after {early}", f"90 % after {late}")
+        lines.append(Headline("Mean residence time", result.units.show_time(flow.mean), details))
     if result.mixing:
         name, feed = max(result.mixing.items(), key=lambda it: (not it[1].mixed, it[1].steps))
         label = "Mixing time" + ", slowest feed" * (len(result.mixing) > 1)

@@ -23,7 +23,7 @@ from .sections import section_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "k3d", "holoviews", "papermill")
 _FILES_SHOWN = 12
-_NEED_A_CLOCK = ("where_to_feed.ipynb", "reactor_network.ipynb")  # the graph of tracks has none
+_NEED_MIXING = ("where_to_feed.ipynb", "reactor_network.ipynb")  # in a closed vessel, with a clock
 _LONG_NUMBER = re.compile(r"\d+\.\d{7,}(?:e[-+]\d+)?")
 
 
@@ -52,7 +52,7 @@ def _write(folder: Path, study: Study, notebooks: list[str]) -> None:
     sections = [
         section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
         for name in notebooks
-        if result.has_clock or name not in _NEED_A_CLOCK
+        if (result.has_clock and not result.open_system) or name not in _NEED_MIXING
     ]
     page = render(
         PAGE,
@@ -75,7 +75,7 @@ def _write(folder: Path, study: Study, notebooks: list[str]) -> None:
 
 
 def _name(study: Study) -> str:
-    source = study.tracks.source
+    source = study.data.source
     if source is None:
         return EMBEDDED.capitalize()
     if isinstance(study.path, str):
@@ -86,8 +86,10 @@ def _name(study: Study) -> str:
 def _about(result: Analysis) -> list[str]:
     data, units = result.data, result.units
     first, last = data["time_range"]
-    tracks = f"{counted(data['tracks'], 'track')} over {units.show_time(last - first)}"
-    return [tracks, *([f"{units.rpm:g} rpm"] if units.rpm else [])]
+    what = f"{counted(data['tracks'], 'track')} over {units.show_time(last - first)}"
+    if result.case:
+        what = f"{data['format']} of {counted(data['cells'], 'cell')}"
+    return [what, *([f"{units.rpm:g} rpm"] if units.rpm else [])]
 
 
 def _every_setting(study: Study) -> list[tuple[str, list[str], str]]:

@@ -13,7 +13,7 @@ from typing import Any
 import nbformat
 
 from .._core.files import PathLike
-from ..analysis import Settings
+from ..analysis import Settings, is_case
 from ..errors import LagkitError
 from ..notebooks import FOLDER
 from ..regions import spell_region
@@ -31,6 +31,8 @@ SECTIONS = (
     "reactor_network.ipynb",
     "6_checks.ipynb",
 )
+# For a CFD case, one notebook takes the place of those about tracks.
+OF_A_CASE, _OF_TRACKS = "cfd_case.ipynb", ("1_data.ipynb", "2_operator.ipynb", "6_checks.ipynb")
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,13 @@ def write_report(
     notebooks : the sections, as the names of lagkit's notebooks or the paths of your own.
     on_step : is told of each step as it begins.
     """
-    parameters = _parameters(path, (settings or Settings()).replace(**given), geometry)
-    sources = _sources(SECTIONS if notebooks is None else notebooks)
+    settings = (settings or Settings()).replace(**given)
+    parameters = _parameters(path, settings, geometry)
+    if notebooks is None:
+        notebooks = SECTIONS
+        if is_case(path, settings):
+            notebooks = [OF_A_CASE, *(name for name in SECTIONS if name not in _OF_TRACKS)]
+    sources = _sources(notebooks)
     target = Path(folder).expanduser().absolute()
     refuse_foreign(target, [source.name for source in sources])
     titles = [*(f"{_title(source)} ({source.name})" for source in sources), "Writing the page"]

@@ -1,6 +1,8 @@
 from ._advection import field_in as field_in
 from ._advection import noting_unused as noting_unused
+from ._case import CASE_READING as CASE_READING
 from ._case import case_in as case_in
+from ._case import is_case as is_case
 from ._choosing.rules import FEWEST_PAIRS_A_BOX as FEWEST_PAIRS_A_BOX
 from ._pipeline import analyze as analyze
 from ._read import open_source as open_source

@@ -18,7 +18,7 @@ from ..transfer import operator_from_case, sealed
 from ._model import VALUES, Model, Spectra
 from ._settings import AUTO, SETTINGS, Settings
 
-_READING = tuple(inspect.signature(read_case).parameters)[1:]
+CASE_READING = tuple(inspect.signature(read_case).parameters)[1:]
 _ON_A_GRID = ("spacing", "duration", "period", "holes", "boundary", "periodic")
 _UNUSED = (*_ON_A_GRID, "origin", "starts", "keep", "start", "dt", "drop_stuck", "stream")
 _CELLS = {2: 4_000, 3: 10_000}  # by the number of axes: more only cost time
@@ -26,15 +26,20 @@ _TRACERS = 1_500_000
 _STEPS = 40  # lags in which a pattern fades: a shorter lag would blur, and a longer hide the sets
 
 
+def is_case(source: Any, settings: Settings) -> bool:
+    """Whether `source` is analysed on a solver's mesh, and is not tracks or a field for a grid."""
+    if isinstance(source, Case) or settings.format is not None:
+        return isinstance(source, Case) or settings.format == "case"
+    on_a_grid = any(getattr(settings, name) is not None for name in _ON_A_GRID)
+    return "id" not in (settings.columns or {}) and holds_case(source, or_grid=on_a_grid)
+
+
 def case_in(source: Any, settings: Settings) -> Case | None:
-    """The case that `source` is or holds; None if it is tracks, or a field for a grid."""
+    """The case that `source` is or holds, if any."""
     if isinstance(source, Case):
         return _declared(source, settings)
-    on_a_grid = any(getattr(settings, name) is not None for name in _ON_A_GRID)
-    named = settings.format is None and "id" not in (settings.columns or {})
-    if settings.format == "case" or (named and holds_case(source, or_grid=on_a_grid)):
-        return case_from(source, **{name: getattr(settings, name) for name in _READING})
-    return None
+    options = {name: getattr(settings, name) for name in CASE_READING}
+    return case_from(source, **options) if is_case(source, settings) else None
 
 
 def _declared(case: Case, settings: Settings) -> Case:
@@ -42,7 +47,7 @@ def _declared(case: Case, settings: Settings) -> Case:
     own = {"length_unit": case.units.length, "time_unit": case.units.time}
     late = [
         name
-        for name in _READING
+        for name in CASE_READING
         if name not in ("schmidt", "rpm", "up")
         and getattr(settings, name) not in (None, own.get(name))
     ]

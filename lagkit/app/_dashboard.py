@@ -152,8 +152,8 @@ class Dashboard:
         return Study(self.form.source, self.form.settings, self._shapes)
 
     def _previewed(self) -> str:
-        tracks = self._study().tracks
-        return framed([widgets.tracks_view(tracks), tracks], self._shapes)
+        data = self._study().data
+        return framed([data.plot(), data], self._shapes)
 
     def _analysed(self) -> str | None:
         study = self._study()

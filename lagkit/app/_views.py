@@ -85,15 +85,25 @@ def _checks(result: Analysis, _: Any) -> list[Any]:
     return [*map(_remark, result.verdict), *(widgets.check_plot(result, c) for c in result.checks)]
 
 
+def _data(result: Analysis, _: Any) -> list[Any]:
+    if flow := result.open_system:
+        return [widgets.case_view(result), result.case, flow.plot(), widgets.age_view(flow)]
+    return (
+        [widgets.case_view(result), result.case]
+        if result.case
+        else [widgets.tracks_view(result), result.tracks]
+    )
+
+
 def _operator(result: Analysis, _: Any) -> list[Any]:
-    pictures = [widgets.occupancy_view(result), widgets.step_view(result)]
+    pictures = [*[widgets.occupancy_view(result)] * (not result.case), widgets.step_view(result)]
     return [table(result, "settings"), result.operator, *pictures]
 
 
 # Each tab, and its parts from an analysis and the geometry.
 VIEWS: dict[str, Callable[[Analysis, Any], list[Any]]] = {
     "Findings": lambda result, geometry: [findings_html(result, geometry, (), widgets.in_form)],
-    "Tracks": lambda result, _: [widgets.tracks_view(result), result.tracks],
+    "Tracks": _data,
     "Operator": _operator,
     "Compartments": _compartments,
     "Flows": _flows,

@@ -11,6 +11,7 @@ from .._core.findings import Caution, Note, prefixed
 from ..analysis import Analysis, Settings, analyze
 from ..errors import LagkitError, one_of
 from ..io import HEADER, open_file
+from ..mesh import Case
 from ..store import load
 from ..tracks import Tracks
 from . import _measures
@@ -118,7 +119,7 @@ def _analysed(source: Any, settings: Settings) -> tuple[Analysis, bool]:
         source = load(source)
     if isinstance(source, Analysis):
         return source, False
-    if hasattr(source, "_summary") and not isinstance(source, Tracks):
+    if hasattr(source, "_summary") and not isinstance(source, Tracks | Case):
         raise LagkitError(
             f"This {type(source).__name__} is no analysis on boxes. Give the result of lk.analyze, "
             "tracks or a path."

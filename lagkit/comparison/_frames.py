@@ -96,7 +96,8 @@ def overlap_of(reference: Compartments, own: Compartments, frame: Frame) -> tupl
     shared = np.bincount(first[both] * shape[1] + second[both], minlength=shape[0] * shape[1])
     shared = shared.reshape(shape)
     union = shared.sum(1, keepdims=True) + shared.sum(0) - shared
-    liquids = reference.operator.volumes.sum(), own.operator.volumes.sum() / frame.stretch.prod()
+    sizes = [s.operator.volumes.sum() / (s.operator.units.thickness or 1) for s in (reference, own)]
+    liquids = sizes[0], sizes[1] / frame.stretch.prod()
     common = both.sum() / np.count_nonzero(first >= 0) * liquids[0] / max(liquids)
     return (shared / union.clip(1))[1:, 1:], float(common)
 

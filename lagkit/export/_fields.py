@@ -51,6 +51,9 @@ def box_fields(result: Analysis) -> list[Field]:
         Field("stationary", "share of the tracer once it has mixed", operator.stationary),
         Field("pairs", "pairs of points that start in the box", operator.occupancy.astype(float)),
     ]
+    if result.open_system:
+        age = result.open_system.mean_age * factor
+        fields.append(Field("mean_age", "time since the liquid entered the vessel", age, unit))
     singular = result.singular.vectors if result.singular else None
     for name, meaning, columns, first in (
         ("likelihood", "SEBA vector of compartment", sets.likelihood, 1),

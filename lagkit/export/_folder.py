@@ -17,7 +17,7 @@ from ._matlab import fits_mat, write_mat
 from ._netcdf import write_netcdf
 from ._sheets import write_csv, write_workbook
 from ._tables import TABLES, box_table
-from ._vtk import write_vtk
+from ._vtk import write_mesh, write_vtk
 
 FILES = (
     "results.json",
@@ -25,6 +25,8 @@ FILES = (
     "analysis.lagkit",
     "boxes.vti",
     "boxes.vtp",
+    "boxes_on_mesh.vtu",
+    "residence_time_distribution.csv",
     "boxes.nc",
     "boxes.csv",
     "operator.mat",
@@ -56,6 +58,9 @@ def export_results(
     root = checked_folder(folder, [*input_files(result), *inputs])
     fields = box_fields(result)
     tables = {name: table(result) for name, table in TABLES.items()}
+    if result.open_system:
+        curve = result.open_system.to_frame().reset_index()
+        tables["residence_time_distribution"] = {name: curve[name].to_numpy() for name in curve}
     results = json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n"
     toml, omissions = _as_toml(result.settings)
     vtk = "boxes.vti" if isinstance(result.operator.grid, BoxGrid) else "boxes.vtp"
@@ -70,6 +75,8 @@ def export_results(
         "tables.xlsx": partial(write_workbook, tables),
         **{f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
     }
+    if result.case:
+        writers["boxes_on_mesh.vtu"] = partial(write_mesh, result, fields)
     if not fits_mat(result):
         del writers["operator.mat"]
         omissions.append(

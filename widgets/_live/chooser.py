@@ -8,11 +8,10 @@ import ipywidgets as ipw
 
 from ... import datasets
 from ..._core.files import PathLike
-from ...analysis import Analysis, Settings, analyze, prepare
+from ...analysis import Analysis, Settings, analyze, case_in, prepare
 from ...tracks import Tracks
 from .._backends.markup import heading, remark, styled
 from .._backends.notebook import Paper
-from .._plots.tracks import tracks_view
 from .controls import SaveControl, Status, beside, button, input_files, labelled, notice, row
 from .form import SettingsForm, folder_entries, in_form
 from .picture import LiveView
@@ -86,9 +85,11 @@ class FileChooser(Paper):
         """Read the tracks and show them."""
         with self.status.doing("Reading the tracks…"):
             self._forget()
-            self.tracks = prepare(self._source(), self.settings)
-            self.summary.value = styled(self.tracks._repr_html_(), "font-size:12px")
-            self.view.draw(tracks_view(self.tracks).panels[0])
+            if (case := case_in(self._source(), self.settings)) is None:
+                self.tracks = prepare(self._source(), self.settings)
+            data: Any = case or self.tracks
+            self.summary.value = styled(data._repr_html_(), "font-size:12px")
+            self.view.draw(data.plot().panels[0])
 
     def analyze(self) -> None:
         """Read the tracks and analyse them."""

@@ -245,6 +245,12 @@ class FieldExplorer(Explorer):
             "largest SEBA vector [0 to 1]": firmness(result.sets),
             "tracers in a box [count]": result.operator.occupancy,
         }
+        if result.case:  # every merged cell has as many tracers
+            del fields["tracers in a box [count]"]
+            speed = result.operator.grid.mean(np.linalg.norm(result.case.velocity, axis=1))  # type: ignore[attr-defined]
+            fields[f"speed [{result.units.length}/{result.units.time}]"] = speed[
+                result.operator.cells
+            ]
         for number, vector in enumerate(result.spectrum.vectors.T[1:], 2):
             fields[f"eigenvector {number} [largest = 1]"] = vector / np.abs(vector).max()
         if not len(result.sets):  # the first two would show nothing

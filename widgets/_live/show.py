@@ -138,7 +138,11 @@ class Workbench(Paper):
             if result.settings.pace == ("tracks" if "lag" in names else "model"):
                 names.add("pace")  # it followed from the lag, and should again
             auto = {n: getattr(Settings(), n) for n in names if hasattr(Settings, n)}
-            return FileChooser(result.tracks, result.settings.replace(**auto), analysed=self._begin)
+            return FileChooser(
+                result.case.source.path if result.case else result.tracks,
+                result.settings.replace(**auto),
+                analysed=self._begin,
+            )
         page, status = Paper(), Status()
         if title == "Summary":
             text = ipw.HTML()
@@ -163,4 +167,4 @@ class Workbench(Paper):
         return self.result.settings
 
     def _inputs(self) -> tuple[str, ...]:
-        return input_files(self.result.tracks if self.result else None)
+        return input_files(self.result and (self.result.case or self.result.tracks))

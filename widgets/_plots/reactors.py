@@ -86,7 +86,7 @@ def distribution_plot(flow: Any) -> Figure:
     """E(t) and F(t) of an open system, with the tanks in series of the same mean and variance."""
     from scipy.stats import gamma
 
-    flow = part(flow, "open system", OpenSystem, _FLOW)
+    flow = part(flow, "open_system", OpenSystem, _FLOW)
     factor, unit = flow.operator.units.time_scale()
     end = flow.times[min(np.searchsorted(flow.F, 0.999) + 1, len(flow.F) - 1)] * factor
     model: dict[str, Any] = {"label": "box model", "colour": PALETTE[0]}
@@ -121,7 +121,7 @@ def distribution_plot(flow: Any) -> Figure:
 
 def age_view(flow: Any) -> Figure:
     """The mean age of the liquid in each box of an open system."""
-    flow = part(flow, "open system", OpenSystem, _FLOW)
+    flow = part(flow, "open_system", OpenSystem, _FLOW)
     factor, unit = flow.operator.units.time_scale()
     caption = f"The liquid leaves at a mean age of {flow.operator.units.show_time(flow.mean)}."
     return field_view(flow.operator, flow.mean_age * factor, "mean age", unit, caption=caption)

@@ -19,7 +19,8 @@ def part(source: Any, name: str, kind: type[T], remedy: str) -> T:
     found = source if isinstance(source, kind) else getattr(source, name, None)
     if not isinstance(found, kind):
         raise LagkitError(
-            f"This {type(source).__name__} has no {name} to draw. Give {remedy}, or a result of "
+            f"This {type(source).__name__} has no {name.replace('_', ' ')} to draw. Give "
+            f"{remedy}, or a result of "
             "lk.analyze that holds one."
         )
     return found
