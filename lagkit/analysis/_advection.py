@@ -1,11 +1,22 @@
 """Velocity fields as the input of an analysis: tracers are followed through them first."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from .._core.findings import NotedCaution, Reason
+from .._core.findings import NotedCaution, Reason, key_of
 from ..errors import LagkitError
-from ..fields import Advected, Choices, Field, field_from, holds_field, traced
+from ..fields import (
+    SCHMIDT,
+    TURBULENT,
+    Advected,
+    Choices,
+    Field,
+    field_from,
+    holds_field,
+    traced,
+    viscosity_in,
+)
 from ..io import TrackStream, checked_columns
 from ..tracks import Tracks
 from ._settings import AUTO, Settings
@@ -13,6 +24,14 @@ from ._settings import AUTO, Settings
 _READING = ("liquid", "holes", "boundary", "spacing")
 _OF_A_CASE = ("inlet", "outlet", "rotating_zone", "rotating_axis")
 _TRACING = ("diffusivity", "schmidt", "tracers", "duration", "period")
+_RESAMPLED = NotedCaution(
+    "resampled_mesh",
+    "The solver's mesh was resampled onto a grid. That loses its fluxes, its thin walls and its "
+    "rotating zone, so the times can be wrong by 40 % or more.",
+    "Give the solver's case or its export itself, without settings for a grid, and with the extra "
+    "cfd installed. For an unsteady flow, follow particles in the solver and analyse their tracks.",
+    effect="unreliable",
+)
 
 
 def field_in(source: Any, settings: Settings) -> Field | None:
@@ -45,6 +64,9 @@ def tracks_in(field: Field, settings: Settings) -> Tracks:
         if not (field.steady or settings.period):
             stop = min(stop, field.times[-1])
         duration = stop - units.convert(start, "time", "start time")
+    turbulent = False
+    with suppress(LagkitError):  # of no use while the field's own units are unknown
+        turbulent = settings.diffusivity is None and bool(viscosity_in(field, field.snapshot(0)))
     tracks = traced(
         field,
         settings.tracers,
@@ -52,8 +74,8 @@ def tracks_in(field: Field, settings: Settings) -> Tracks:
         every=settings.lag,
         start=settings.start,
         period=settings.period,
-        diffusivity=settings.diffusivity,
-        schmidt=settings.schmidt or 1.0,
+        diffusivity=TURBULENT if turbulent else settings.diffusivity,
+        schmidt=settings.schmidt or (SCHMIDT if turbulent else 1.0),
         step=None,
         box=settings.box,
     )
@@ -64,10 +86,18 @@ def suited_to_field(settings: Settings, tracks: Tracks, reasons: dict[str, str])
     """The settings, with what follows from the field that the tracks came from, if any."""
     if not isinstance(tracks.source, Advected):
         return settings
-    if settings.diffusion == AUTO and settings.diffusivity:
+    turbulent = "turbulent_diffusivity" in map(key_of, tracks.notes)
+    if settings.diffusion == AUTO and (settings.diffusivity or turbulent):
         reasons["diffusion"] = Reason("diffusing", "None is added: the tracers diffuse already.")
         settings = settings.replace(diffusion=0)
     return settings.replace(periodic=settings.periodic or tracks.source.periodic or None)
+
+
+def doubting_resampled(tracks: Tracks) -> Tracks:
+    """The tracks, with a warning if they were followed on a grid that stands for a mesh."""
+    if "resampled" not in map(key_of, tracks.notes) or _RESAMPLED in tracks.notes:
+        return tracks
+    return replace(tracks, notes=(*tracks.notes, _RESAMPLED))
 
 
 def noting_unused(tracks: Tracks, settings: Settings) -> Tracks:

@@ -5,7 +5,7 @@ from typing import Any
 from ..io import TrackStream
 from ..tracks import Tracks
 from . import _streaming
-from ._advection import field_in, noting_unused, tracks_in
+from ._advection import doubting_resampled, field_in, noting_unused, tracks_in
 from ._settings import Settings
 
 
@@ -14,7 +14,8 @@ def prepare(source: Any, settings: Settings) -> Tracks:
 
     Of a record that is streamed, they are the frames that the lag needs.
     """
-    return noting_unused(_streaming.held(open_source(source, settings), settings), settings)
+    tracks = _streaming.held(open_source(source, settings), settings)
+    return noting_unused(doubting_resampled(tracks), settings)
 
 
 def open_source(source: Any, settings: Settings) -> Tracks | TrackStream:

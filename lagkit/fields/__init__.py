@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401  (what __all__ does not list is for lagkit's other packages)
 from ._advection.advect import Advected, advect, traced
+from ._advection.diffusivity import TURBULENT, viscosity_in
 from ._field import Field
 from ._mean import mean_field
 from ._properties import (

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .._core.findings import Note
 from .._core.frozen import Array
 from ..errors import LagkitError, positive
@@ -67,12 +69,12 @@ def turbulent_viscosity(
         ), f"the turbulent viscosity {name} / {density}"
     if energy := named(_ENERGY):
         factor = diffusivity_factor("m2/s" if split_unit(energy)[1] else None, units, energy)
-        if rate := named(_EPSILON):
-            values = _C_MU * arrays[energy]() ** 2 / arrays[rate]().clip(1e-30)
-            return values * factor, f"the turbulent viscosity {_C_MU} {energy}² / {rate}"
-        if rate := named(_OMEGA):
-            values = arrays[energy]() / arrays[rate]().clip(1e-30)
-            return values * factor, f"the turbulent viscosity {energy} / {rate}"
+        for pattern, scale, power in ((_EPSILON, _C_MU, 2), (_OMEGA, 1, 1)):
+            # An omega with both signs is the vorticity.
+            if (rate := named(pattern)) and ((rates := arrays[rate]()) < 0).mean() < 0.01:
+                values = scale * arrays[energy]() ** power / np.where(rates <= 0, np.inf, rates)
+                formula = f"{_C_MU} {energy}²" if power == 2 else energy
+                return values * factor, f"the turbulent viscosity {formula} / {rate}"
     return None
 
 

@@ -1,7 +1,8 @@
-"""A solver's export: its cells, its surfaces and its fields. It has velocities, but no fluxes."""
+"""A solver's export: its cells, its surfaces and its fields. Only Fluent's has fluxes."""
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ from .._core.frozen import Array
 from .._numerics.polyhedra import Polygons
 from ..errors import LagkitError
 from ..fields import Choices, common_unit, require_velocity
-from ..io import reading, split_unit
-from ..io.vtk import Block, beside, read_blocks, read_index, solver_format, sources_of
+from ..io import listed, reading, split_unit
+from ..io.vtk import Block, beside, content_of, leaves_of, read_blocks, read_index, solver_format
 from ._faces import assemble, extruded
-from ._solution import Solution
+from ._mesh import Mesh
+from ._solution import Solution, frozen_flow
 
 INDEXES = (".series", ".pvd")
+_MASS_FLUX = "SV_FLUX"
 _FLUENT = {"u": "SV_U", "v": "SV_V", "w": "SV_W"}
 
 
@@ -43,7 +46,8 @@ def patches_beside(path: Path) -> list[Path]:
         return [index] if index.is_file() else sorted(path.parent.glob("boundary/*.vtp"))
     if number := re.search(r"_\d+\.vtk$", path.name):
         found = sorted(path.parent.glob(f"*/*{number[0]}"))
-        return [file for file in found if file.name == file.parent.name + number[0]]
+        own = (file for file in found if file.name == file.parent.name + number[0])
+        return [file for file in own if content_of(file) == "surface"]
     return []
 
 
@@ -52,71 +56,96 @@ def read_export(
 ) -> Solution:
     """The last time up to `until`. `velocity` or `columns` name it, where its name is unusual."""
     files, times = latest_files(path, until)
+    patches = patches_beside(files[0]) if len(files) == 1 else []
+    pieces = [piece for file in (*files, *patches) for piece in _pieces(file)]
+    blocks, stated = read_blocks([*files, *patches], until) if files else ([], [])
+    times = times or stated
     notes: list[str] = []
-    blocks: list[Block] = []
-    for file in files:
-        more, stated = read_blocks(file, until)
-        blocks, times = blocks + more, times or stated
-    if len(files) == 1 and (patches := patches_beside(files[0])):
-        for file in patches:
-            for block in read_blocks(file, until)[0]:
-                block.name = file.parent.name if file.suffix == ".vtk" else block.name
-                blocks.append(block)
-        files = [*files, *patches]
+    if patches:
         notes.append(Note("patches_beside", f"The patches were read from beside {files[0].name}."))
     if times and min(times) > until:
         raise LagkitError(
             f"{path} begins at the time {min(times):g}, after {until:g}. Ask for a later one."
         )
-    dim = max((int(block.dimensions.max()) for block in blocks), default=0)
-    solids = [block for block in blocks if block.dimensions.max() == dim]
+    dim = max((block.dim for block in blocks), default=0)
+    solids = [block for block in blocks if block.dim == dim]
     if dim < 2 or (dim == 2 and not _is_flat(solids)):
         raise LagkitError(
             f"{path} holds no cells of the liquid, only points, lines or surfaces. Export the "
-            "volume mesh. For particles, use read_tracks."
+            "volume mesh again. For particles, use read_tracks."
         )
-    surfaces = [block for block in blocks if block.dimensions.max() == dim - 1]
+    surfaces = [block for block in blocks if block.dim == dim - 1]
+    if patches and any("patchID" in block.fields for block in surfaces):
+        # Face zones are written beside the patches and named like them, but are no boundaries.
+        surfaces = [block for block in surfaces if "patchID" in block.fields]
     solids, names, remarks = _with_velocity(solids, velocity, columns, path)
     notes += [*remarks, *_time_notes([time for time in times if time <= until])]
     if dim == 2:
         solids, surfaces = extruded(solids, surfaces)
         notes.append(Note("unit_depth", "The mesh is flat, so its volumes are for a depth of 1."))
     on_surfaces = [_velocity(block, names) for block in surfaces]
-    crossed = np.array([_crossed(*both) for both in zip(surfaces, on_surfaces, strict=True)], bool)
+    crossed = [_crossed(*both) for both in zip(surfaces, on_surfaces, strict=True)]
     with reading(path, "a solver's mesh"):
-        mesh, covering, kept, numbers = assemble(solids, surfaces, crossed)
-    liquid = [block.dimensions == dim for block in solids]
+        mesh, covering, kept, numbers, passed = assemble(solids, surfaces, crossed)
 
     def of_cells(values: list[Array]) -> Array:
-        return np.concatenate([v[keep] for v, keep in zip(values, liquid, strict=True)])[
-            kept
-        ].astype(float)
+        return np.concatenate(values)[kept].astype(float)
 
-    common = [name for name in solids[0].fields if all(name in block.fields for block in solids)]
-    block_of = np.repeat([block.name for block in solids], [keep.sum() for keep in liquid])
+    def array(name: str) -> Array:
+        if lacking := [block.name for block in solids if name not in block.fields]:
+            raise LagkitError(
+                f"The array {name} is missing from {listed(lacking)} in {path}. Export it for "
+                "every zone of the liquid."
+            )
+        return of_cells([block.fields[name] for block in solids])
+
+    scalars = [name for b in solids for name, values in b.fields.items() if values.ndim == 1]
+    block_of = np.repeat([block.name for block in solids], [len(block.sizes) for block in solids])
+    if passed:
+        text = f"The liquid passes these surfaces within it: {listed(dict.fromkeys(passed))}."
+        notes.append(Note("open_surfaces", text))
     if not surfaces:
         notes.append(_no_patches(path))
     solution = Solution(
         mesh,
         of_cells([_velocity(block, names) for block in solids]),
-        {
-            name: lambda name=name: of_cells([block.fields[name] for block in solids])
-            for name in common
-            if solids[0].fields[name].ndim == 1 and name not in names
-        },
+        {name: partial(array, name) for name in scalars if name not in names},
         f"{(solver_format(files[0]) or ('', 'VTK'))[1]} export",
-        list(dict.fromkeys([path, *files, *(piece for file in files for piece in _pieces(file))])),
+        list(dict.fromkeys([path, *files, *patches, *pieces])),
         velocity_unit=common_unit([split_unit(name)[1] for name in names], "velocity's components"),
         zones={str(name): numbers[block_of == name] for name in np.unique(block_of)},
         notes=notes,
     )
-    if any(np.isfinite(values).any() for values in on_surfaces):
-        solution.boundary_velocity = np.vstack([*on_surfaces, np.full(3, np.nan)])[covering]
+    outer = np.vstack([*on_surfaces, np.full(3, np.nan)])[covering[mesh.inner :]]
+    solution.boundary_velocity = outer if np.isfinite(outer).any() else None
+    if (
+        dim == 3
+        and "SV_DENSITY" in scalars
+        and (mass := _own_flux(mesh, surfaces, covering)) is not None
+    ):
+        solution.flux = solution.as_volume(mass, array("SV_DENSITY"))
     if not np.isfinite(solution.velocity).all():
         raise LagkitError(
             f"{path} has velocities that are not numbers. Check the run, and export it again."
         )
     return solution
+
+
+def _own_flux(mesh: Mesh, surfaces: list[Block], covering: Array) -> Array | None:
+    """Fluent's flow of mass through each face, if the files have all of it and it balances."""
+    if (covering < 0).any() or not all(_MASS_FLUX in block.fields for block in surfaces):
+        return None
+    stated = np.concatenate([block.fields[_MASS_FLUX] for block in surfaces])[covering]
+    normals = np.vstack([_measured(block)[1] for block in surfaces])[covering[: mesh.inner]]
+    along = np.sign(np.einsum("ij,ij->i", normals, mesh.areas[: mesh.inner]))
+    # It leaves through the boundary. Elsewhere it goes against the order of a face's corners.
+    flux = stated * np.append(-along, np.ones(len(mesh.patch)))
+    lost = np.abs(mesh.outflow(flux)).sum()
+    return np.asarray(flux) if lost < 0.01 * np.abs(flux).sum() else None
+
+
+def _measured(surface: Block) -> tuple[Array, Array]:
+    return Polygons.sized(surface.corners, surface.sizes).measured(surface.points)
 
 
 def _is_flat(blocks: list[Block]) -> bool:
@@ -147,9 +176,13 @@ def _velocity(block: Block, names: list[str]) -> Array:
     return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
 
 
-def _crossed(surface: Block, velocity: Array) -> bool:
+def _crossed(surface: Block, velocity: Array) -> bool | None:
     """Whether a surface's velocity has a normal part, and is not that of a turning solid."""
-    centres, areas = Polygons.sized(surface.corners, surface.sizes).measured(surface.points)
+    if _MASS_FLUX in surface.fields:
+        return bool(surface.fields[_MASS_FLUX].any())
+    if not np.isfinite(velocity).all():
+        return None
+    centres, areas = _measured(surface)
     normals = areas / np.linalg.norm(areas, axis=1, keepdims=True).clip(1e-300)
     size = np.linalg.norm(velocity)
     if not np.linalg.norm((velocity * normals).sum(1)) > 0.05 * size:
@@ -173,8 +206,7 @@ def _time_notes(times: list[float]) -> list[str]:
         f"{text}. The run seems to be transient, and the flow of that instant is taken to stay as "
         "it is. The times are right only if the flow has become steady."
     )
-    remedy = "For an unsteady flow, follow particles in the solver and analyse their tracks."
-    return [NotedCaution("frozen_flow", statement, remedy)]
+    return [frozen_flow(statement)]
 
 
 def _no_patches(path: Path) -> NotedCaution:
@@ -183,17 +215,29 @@ def _no_patches(path: Path) -> NotedCaution:
         f"{path.name} has no patches, so every boundary is taken as a wall. Walls without "
         "thickness, such as baffles and blades, may be missing, and the liquid then passes them.",
         "Export the boundaries with the cells, or read the solver's own case.",
+        effect="unreliable",
     )
 
 
 def _pieces(file: Path) -> list[Path]:
-    """The further files that an export consists of, as far as their names show."""
-    if file.name.lower().endswith(".cas.h5"):
-        return list(file.parent.glob(f"{file.name[:-7]}.dat.h5"))
-    if file.suffix.lower() in (".case", ".encas"):
-        patterns = re.findall(
-            r"^(?:model|\w+ per \w+):.*\s\"?([^\s\"]+)", file.read_text("latin-1"), re.M
-        )
-        relative = (re.sub(r"\*+", "*", name) for name in patterns if not Path(name).is_absolute())
-        return [path for pattern in relative for path in sorted(file.parent.glob(pattern))]
-    return list(sources_of(file)) if (solver_format(file) or ("",))[0] == "xml" else []
+    """The further files that an export consists of. VTK's readers pass over some that are lost."""
+    reader = (solver_format(file) or ("",))[0]
+    if reader == "xml":
+        return leaves_of(file)
+    found = []
+    if reader == "fluent":
+        found = [file.with_name(f"{file.name[:-7]}.dat.h5")]
+    elif reader == "ensight":
+        text = file.read_text("latin-1")
+        for name in re.findall(
+            r"^(?:model|\w+ per (?:node|element)):.*[ \t]\"?([^\s\"]+)", text, re.M
+        ):
+            if not Path(name).is_absolute():
+                found += sorted(file.parent.glob(re.sub(r"\*+", "*", name))) or [file.parent / name]
+    for piece in found:
+        if not (piece.is_file() and piece.stat().st_size):
+            raise LagkitError(
+                f"{piece} is missing or empty, and {file.name} needs it. Copy it there under that "
+                "name, or export the case again."
+            )
+    return found

@@ -14,6 +14,7 @@ from ..io.vtk import Block
 from ._mesh import UNNAMED, Mesh, components
 
 _OPEN = re.compile("AMI|(?i:interior|internal|interface)")  # in the name of a surface
+_WALL = re.compile("(?i)wall|baffle|blade|shadow")
 _SAME = 1e-6  # of the mesh's size: points this near are one, whatever the file's precision
 
 
@@ -22,14 +23,16 @@ class Assembled(NamedTuple):
 
     Attributes
     ----------
-    covering : for each boundary face, the cell of the surfaces that lies on it, or -1.
+    covering : for each face, the cell of the surfaces that lies on it, or -1.
     kept : for each of the mesh's cells, that of the solids; `numbers` is the reverse.
+    passed : the names of the surfaces within the liquid that are no walls.
     """
 
     mesh: Mesh
     covering: Array
     kept: Array
     numbers: Array
+    passed: list[str]
 
 
 def extruded(solids: list[Block], lines: list[Block]) -> tuple[list[Block], list[Block]]:
@@ -57,15 +60,17 @@ def extruded(solids: list[Block], lines: list[Block]) -> tuple[list[Block], list
         }
         prisms.append(replace(block, points=doubled(block), **faces))
     for block in lines:
-        corners = np.column_stack([block.corners, block.corners + len(block.points)]).ravel()
+        sides = np.column_stack([block.corners, block.corners + len(block.points)])
+        sides[1::2] = sides[1::2, ::-1].copy()  # so that a line's four corners go round
+        corners = sides.ravel()
         walls.append(replace(block, points=doubled(block), corners=corners, sizes=2 * block.sizes))
     return prisms, walls
 
 
-def assemble(solids: list[Block], surfaces: list[Block], crossed: Array) -> Assembled:
+def assemble(solids: list[Block], surfaces: list[Block], crossed: list[bool | None]) -> Assembled:
     """Join the cells of `solids` at their common faces, but for those that a wall lies on.
 
-    `crossed` says for each surface whether liquid flows through it.
+    `crossed` says for each surface whether liquid flows through it, or None if it does not tell.
     """
     points, raw, cell = _all_faces(solids)
     tolerance = _SAME * np.abs(points).max()
@@ -90,21 +95,20 @@ def assemble(solids: list[Block], surfaces: list[Block], crossed: Array) -> Asse
     shown = np.append(first, lone)  # each face once
     front, back = _covering(raw, shown, same, tree, surfaces, 2 * tolerance)
     block = np.append(np.repeat(np.arange(len(surfaces)), [len(s.sizes) for s in surfaces]), -1)
-    passes = [bool(flow or _OPEN.search(s.name)) for s, flow in zip(surfaces, crossed, strict=True)]
-    wall = ~np.append(passes, True).astype(bool)[block[front[: len(first)]]]
+    block_of = np.repeat(np.arange(len(solids)), [len(solid.sizes) for solid in solids])[kept]
+    on_pairs = slice(len(first))
+    within = block_of[cell[first]] == block_of[cell[second]]
+    sides = block[front[on_pairs]], block[back[on_pairs]]
+    wall = _walls(surfaces, crossed, sides, within, front[on_pairs] != back[on_pairs])
     # Two sides with points of their own are a wall, unless they are where two blocks meet.
     own = _keys(raw, np.arange(len(points)))
     split = own[first] != own[second]
     part = components(cell[first[~split]], cell[second[~split]], cell.max() + 1)
-    block_of = np.repeat(
-        np.arange(len(solids)), [(b.dimensions == b.dimensions.max()).sum() for b in solids]
-    )[kept]
-    split &= block_of[cell[first]] == block_of[cell[second]]
-    wall |= split & (part[cell[first]] == part[cell[second]]) & (front[: len(first)] < 0)
-    first, second, inner = np.append(first[~wall], first[wall]), second, int((~wall).sum())
+    wall |= split & within & (part[cell[first]] == part[cell[second]]) & (sides[0] < 0)
+    first, inner = np.append(first[~wall], first[wall]), int((~wall).sum())
     faces = np.concatenate([first, second[wall], lone])
-    on_pairs = slice(len(wall))
-    covering = np.concatenate([front[on_pairs][wall], back[on_pairs][wall], front[len(wall) :]])
+    paired, behind = front[on_pairs], back[on_pairs]
+    covering = np.concatenate([paired[~wall], paired[wall], behind[wall], front[len(wall) :]])
     polygons = raw.take(faces)
     polygons = polygons._replace(corners=same[polygons.corners].astype(np.int32))
     welded = np.empty((same.max() + 1, 3))
@@ -112,11 +116,36 @@ def assemble(solids: list[Block], surfaces: list[Block], crossed: Array) -> Asse
     owner, neighbour = cell[faces], cell[second[~wall]]
     inward = _inward(polygons, welded, owner, neighbour)
     names, patch = np.unique(np.array([*(s.name for s in surfaces), UNNAMED]), return_inverse=True)
-    used, patch = np.unique(patch[block[covering]], return_inverse=True)
+    used, patch = np.unique(patch[block[covering[inner:]]], return_inverse=True)
     polygons = polygons.take(np.arange(len(faces)), inward)
-    assert len(patch) == len(faces) - inner
     mesh = Mesh(welded, *polygons, owner, neighbour, patch, tuple(names[used].tolist()))
-    return Assembled(mesh, covering, kept, numbers)
+    passed = [surfaces[k].name for k in np.unique(sides[0][~wall]) if k >= 0]
+    return Assembled(mesh, covering, kept, numbers, passed)
+
+
+def _walls(
+    surfaces: list[Block],
+    crossed: list[bool | None],
+    sides: tuple[Array, Array],
+    within: Array,
+    twice: Array,
+) -> Array:
+    """Which of the faces between two cells are walls, from the surfaces on their `sides` (or -1).
+
+    `within` marks the faces inside one block, and `twice` those that two surface cells lie on.
+    """
+    rules = []
+    for surface, flow in zip(surfaces, crossed, strict=True):
+        solid = bool(_WALL.search(surface.name))
+        named = bool(_OPEN.search(surface.name) and (flow or not solid))
+        rules.append((named, bool(flow), flow is None and not solid))
+    named_open, flows, silent = np.array([*rules, (True, False, False)]).T
+    wall = np.zeros(len(within), bool)
+    for k in sides:
+        # A wall's velocity may be taken from the liquid around it, but only a wall has two sides.
+        # A surface without a velocity is open only where it is the outline of a zone.
+        wall |= ~(named_open[k] | (flows[k] & ~(twice & within)) | (silent[k] & ~within))
+    return wall
 
 
 def _all_faces(solids: list[Block]) -> tuple[Array, Polygons, Array]:
@@ -125,9 +154,8 @@ def _all_faces(solids: list[Block]) -> tuple[Array, Polygons, Array]:
     for block in solids:
         assert block.face_corners is not None and block.face_sizes is not None
         parts.append(Polygons.sized(block.face_corners + points, block.face_sizes))
-        solid = block.dimensions == block.dimensions.max()
-        cells.append((np.cumsum(solid) - 1 + count)[block.face_cells])
-        points, count = points + len(block.points), count + int(solid.sum())
+        cells.append(np.asarray(block.face_cells) + count)
+        points, count = points + len(block.points), count + len(block.sizes)
     faces, cell = Polygons.joined(parts), np.concatenate(cells)
     after = np.roll(faces.corners, -1)
     after[faces.offsets[1:] - 1] = faces.corners[faces.offsets[:-1]]

@@ -2,17 +2,15 @@
 
 import math
 import os
-import re
-from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from ..errors import LagkitError
 from ..fields import Choices, holds_field
-from ..io import Probe, reading
+from ..io import Probe
 from ..io.openfoam import has_clouds
-from ..io.vtk import read_blocks, solver_format, sources_of
+from ..io.vtk import content_of, leaves_of, solver_format
 from ._exports import INDEXES, latest_files, patches_beside
 from ._openfoam import case_folder
 
@@ -23,10 +21,9 @@ _IN_FOLDER = (
     "*.encas",
     "*.cgns",
     "*.cas.h5",
+    "*.xdmf",
+    "*.vtkhdf",
     "internal.vtu",
-)
-_MESH = re.compile(
-    rb"""type\s*=\s*["']P?(Unstructured|Structured)Grid|DATASET\s+(UN)?STRUCTURED_GRID"""
 )
 
 
@@ -60,31 +57,21 @@ def holds_case(source: Any, *, or_grid: bool = False) -> bool:
     label = (solver_format(path) or ("", ""))[1]
     if label in ("EnSight", "CGNS", "Fluent"):
         return True
-    if label in ("VTKHDF", "XDMF"):
-        blocks = read_blocks(path, math.inf)[0]
-        return any(block.dimensions.max() > 1 and not block.regular for block in blocks)
     if path.is_dir() or not (label or path.suffix.lower() in INDEXES):
         return False
-    with suppress(LagkitError), reading(path):
+    try:
         files, times = latest_files(path, math.inf)
-        whole = all(file.suffix == ".vtm" or patches_beside(file) for file in files)
-        if (or_grid or not find_spec("vtkmodules")) and holds_field(path, Choices()):
-            return False
-        return (whole or len(times) < 2) and any(map(_has_cells, files))
-    return path.name.endswith((".vtm", ".vtm.series")) and b"internal" in Probe(path).head
-
-
-def _has_cells(path: Path) -> bool:
-    """Whether a VTK file is a mesh of the liquid, as far as its head shows."""
-    if pieces := sources_of(path):
-        return any(map(_has_cells, pieces))
-    head = Probe(path).head
-    counts = (
-        re.search(rb"NumberOfPoints\s*=\s*.(\d+)", head),
-        re.search(rb"NumberOfCells\s*=\s*.(\d+)", head),
-    )
-    if not _MESH.search(head[:4096]) or (
-        counts[0] and counts[1] and counts[1][1] in (b"0", counts[0][1])
-    ):
+        held = {content_of(leaf) for file in files for leaf in leaves_of(file)}
+    except LagkitError:
+        return path.name.endswith((".vtm", ".vtm.series")) and b"internal" in Probe(path).head
+    if "mesh" not in held or held & {"points", "grid"}:
         return False
-    return path.name == "internal.vtu" or holds_field(path, Choices())
+    if label in ("VTKHDF", "XDMF"):
+        return True
+    if "lines" in held and not holds_field(path, Choices()):  # paths of particles, and a wall
+        return False
+    # A series without patches is a flow in time, which only a grid can follow.
+    whole = "surface" in held or all(f.suffix == ".vtm" or patches_beside(f) for f in files)
+    if not (whole or len(times) < 2):
+        return False
+    return not ((or_grid or not find_spec("vtkmodules")) and holds_field(path, Choices()))

@@ -10,14 +10,24 @@ from .._core.machine import serial_blas
 from .._numerics.multigrid import Multigrid
 from ._mesh import Mesh
 
-JOINING = re.compile("AMI|(?i:cyclic|periodic|interface)")  # in the name of a patch
+_JOINING = re.compile("AMI|(?i:cyclic|periodic|interface)")  # in the name of a patch
+_PORT = re.compile("(?i)inlet|outlet|inflow|outflow")
 _CROSSED = 0.2  # of the speed beside a patch: more flow through it is no error of a wall
 _CLOSED = 1e-3  # of the speed beside a patch: less flow through it is rounding
 
 
 def interpolated(mesh: Mesh, velocity: Array, boundary_velocity: Array | None) -> Array:
-    """(faces,) from the cells' velocities. A boundary has only the flow that its patch states."""
+    """(faces,) from the cells' velocities. A boundary has only the flow that its patch states.
+
+    One that states nothing, but is named as an inlet or an outlet, has the flow beside it.
+    """
     on_faces = np.zeros((len(mesh.owner), 3))
+    ports = [bool(_PORT.search(n)) and "wall" not in n.lower() for n in mesh.patch_names]
+    if any(ports):
+        if boundary_velocity is None:
+            boundary_velocity = np.full((len(mesh.patch), 3), np.nan)
+        unknown = np.isnan(boundary_velocity) & np.array(ports)[mesh.patch, None]
+        boundary_velocity = np.where(unknown, velocity[mesh.owner[mesh.inner :]], boundary_velocity)
     if boundary_velocity is not None:
         stated, owner = np.nan_to_num(boundary_velocity), mesh.owner[mesh.inner :]
         leaving = np.einsum("ij,ij->i", stated, mesh.areas[mesh.inner :])
@@ -71,6 +81,23 @@ def with_walls_closed(mesh: Mesh, flux: Array, velocity: Array) -> tuple[Array, 
     keep[mesh.twins] = True
     crossed = ~flows & (inflow + outflow > _CROSSED * beside)
     return np.where(keep, flux, 0.0), np.array(mesh.patch_names)[crossed].tolist()
+
+
+def joining_patches(mesh: Mesh, flux: Array) -> list[str]:
+    """The patches with flow that are no inlet or outlet, by their names or as periodic images."""
+    flows = {name: flux[mesh.faces_of(name)] for name in mesh.patch_names}
+    flows = {name: np.sort(flow) for name, flow in flows.items() if flow.any()}
+
+    def images(a: Array, b: Array) -> bool:
+        close = 1e-4 * np.abs(a).max()
+        return len(a) == len(b) and np.ptp(a) > 100 * close > 100 * np.abs(a + b[::-1]).max()
+
+    return [
+        name
+        for name, flow in flows.items()
+        if _JOINING.search(name)
+        or (not _PORT.search(name) and any(images(flow, flows[n]) for n in flows if n != name))
+    ]
 
 
 def throughput(mesh: Mesh, flux: Array) -> Array:

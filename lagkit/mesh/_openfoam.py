@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,18 +17,20 @@ from .._core.machine import progress
 from ..errors import LagkitError
 from ..io import listed, open_bytes
 from ..io.openfoam import FoamFile, entries, field_values, file_in, parsed, times_in
-from ._polymesh import Joined, Part, join, read_part
-from ._solution import Rotation, Solution
+from ._polymesh import Joined, Part, join, missing_processor, read_part
+from ._solution import Rotation, Solution, frozen_flow
 
 _STEADY = ("steadyState", "localEuler")
 _MASS_FLOW = ["1", "0", "-1"]
+_TURBULENCE = ("nut", "k", "epsilon", "omega")
+_SPEEDS = {"rad/s": 1.0, "0 0 -1 0 0 0 0": 1.0, "rpm": math.pi / 30}
 
 
 def case_folder(path: Path) -> Path | None:
     """The case that `path` is, or stands for as its .foam file."""
     if path.is_file() and path.suffix.lower() in (".foam", ".openfoam"):
         return path.parent
-    marks = ("system/controlDict", "constant/polyMesh", "processor0/constant")
+    marks = ("system/controlDict", "constant/polyMesh", "processor0/constant", "processor1")
     return path if path.is_dir() and any((path / mark).exists() for mark in marks) else None
 
 
@@ -46,7 +49,7 @@ def read_openfoam(case: Path, until: float, velocity: str | None) -> Solution:
     cells, walls = _field(parts, folders, speed, files)
     arrays = {
         name: partial(_cell_values, parts, folders, name, joined)
-        for name in _scalar_names(folders[0])
+        for name in dict.fromkeys(name for folder in folders for name in _scalar_names(folder))
     }
     files += [path for name in arrays for f in folders if (path := file_in(f, name))]
     solution = Solution(
@@ -57,14 +60,15 @@ def read_openfoam(case: Path, until: float, velocity: str | None) -> Solution:
         files,
         boundary_velocity=walls[joined.faces[joined.mesh.inner :]],
         zones=_zones(parts, joined),
-        notes=[*notes, remark],
+        notes=[*notes, remark, *_lost_turbulence(folders[0], arrays)],
     )
     if cells.shape[1:] != (3,):
         raise LagkitError(f"{folders[0] / speed} is no field of vectors. Name the velocity.")
     if flow and file_in(folders[0], flow):
         solution.flux = _field(parts, folders, flow, files, on_faces=True)[1][joined.faces]
         if _dimensions(folders[0], flow) == _MASS_FLOW:
-            solution.flux = _as_volume(solution, solution.flux, folders[0])
+            mass = solution.flux
+            solution.flux = solution.as_volume(mass, arrays["rho"]()) if "rho" in arrays else None
     solution.rotations = dict(_rotations(case, solution))
     if any(patch.kind in ("cyclic", "wedge") for patch in parts[0].patches.values()):
         text = (
@@ -77,28 +81,30 @@ def read_openfoam(case: Path, until: float, velocity: str | None) -> Solution:
 
 def _latest(case: Path, until: float) -> tuple[list[Path], str, list[str]]:
     """The folders with the latest flow, whole or by processor, and the name of its time."""
-    processors: list[Path] = []
-    while (folder := case / f"processor{len(processors)}").is_dir():
-        processors.append(folder)
+    numbers = [int(path.name[9:]) for path in case.glob("processor*") if path.name[9:].isdigit()]
+    processors = [case / f"processor{k}" for k in sorted(numbers)]
 
     def last(root: Path) -> float:
         solved = (t for t, folder in times_in(root).items() if t <= until and _has_flow(folder))
         return max(solved, default=-math.inf)
 
-    roots = processors if processors and last(processors[0]) > last(case) else [case]
-    time = last(roots[0])
+    times = {root: last(root) for root in (case, *processors)}
+    latest = max(times, key=times.__getitem__)
+    roots, time = [case] if latest == case else processors, times[latest]
+    if roots is processors and (gaps := set(range(len(numbers))) - set(numbers)):
+        raise missing_processor(case / f"processor{min(gaps)}")
     for collated in case.glob("processors[0-9]*"):
         if last(collated) > time:
             raise LagkitError(
                 f"The latest solution is in {collated}, in the collated format. Run "
                 "reconstructPar -latestTime in the case, and read it again."
             )
-    if time == -math.inf or (time == 0 and not file_in(times_in(roots[0])[0], "phi")):
+    if time == -math.inf or (time == 0 and not file_in(times_in(latest)[0], "phi")):
         raise LagkitError(
             f"{case} holds no solution{f' up to the time {until:g}' * (until < math.inf)}: no time "
             "folder after the start has the field U. Run the solver, or copy its last time folder."
         )
-    name = times_in(roots[0])[time].name
+    name = times_in(latest)[time].name
     where = f" from {len(roots)} processors" * (roots is processors)
     return roots, name, [Note("case_time", f"Read the latest solution, {name}{where}.")]
 
@@ -109,7 +115,8 @@ def _has_flow(folder: Path) -> bool:
 
 def _field_names(case: Path, folder: Path, velocity: str | None) -> tuple[str, str | None, str]:
     """The names of the velocity and of the flux that belongs to it, and a remark on the choice."""
-    ddt = ["steadyState"]
+    # Without the schemes, only the name of the time tells iterations from seconds.
+    ddt = ["steadyState" if folder.name.isdigit() else "Euler"]
     with suppress(LagkitError, KeyError, TypeError):
         ddt = parsed(case / "system" / "fvSchemes", entries)["ddtSchemes"]["default"]
     steady = any(word in _STEADY for word in ddt)
@@ -128,8 +135,17 @@ def _field_names(case: Path, folder: Path, velocity: str | None) -> tuple[str, s
             f"The run is transient, and the flow of one instant, {folder.name}, is taken to stay "
             "as it is. The times are right only if the flow has become steady."
         )
-    remedy = "For an unsteady flow, follow particles in the solver and analyse their tracks."
-    return name, flow, NotedCaution("frozen_flow", statement, remedy)
+    return name, flow, frozen_flow(statement)
+
+
+def _lost_turbulence(folder: Path, names: Container[str]) -> list[str]:
+    """A note if the run had a turbulent viscosity, but the time that is read has none."""
+    if "nut" in names or not (
+        "k" in names or any(file_in(other, "nut") for other in times_in(folder.parent).values())
+    ):
+        return []
+    remedy = "Copy it from the finished run, or give {diffusivity}."
+    return [Note("missing_field", f"The turbulent viscosity {folder / 'nut'} is missing.", remedy)]
 
 
 def _field(
@@ -145,13 +161,19 @@ def _field(
                     "missing_field",
                     f"{folder / name} is missing. That folder has: "
                     f"{listed(there, 20) or 'nothing'}.",
-                    "If the solver was stopped while it wrote, remove the folder or "
-                    "read an earlier "
-                    "time with {stop}. If the velocity has another name, give it with {part}.",
+                    "If the solver was stopped while it wrote, remove the folder or read an "
+                    "earlier time with {stop}."
+                    + " If the velocity has another name, give it with {part}."
+                    * (name[0] == "U"),
                 )
             )
         files.append(path)
         own, on_patches = parsed(path, partial(_values, part=part, on_faces=on_faces))
+        if not np.isfinite(own).all() or (on_faces and not np.isfinite(on_patches).all()):
+            raise LagkitError(
+                f"{path} has values that are not numbers, so the run has diverged. Solve the case "
+                "again, or read an earlier time."
+            )
         inside.append(own)
         faces.append(on_patches)
     return np.concatenate(inside), np.concatenate(faces)
@@ -168,19 +190,15 @@ def _values(file: FoamFile, part: Part, on_faces: bool) -> tuple[Array, Array]:
         faces[:inner] = inside
     for name, patch in part.patches.items():
         entry = found["boundaryField"].get(name, {})
-        if patch.kind == "empty" or not len(patch.faces):
+        # What leaves through one side of a wedge enters the same cell through the other.
+        if patch.kind in ("empty", "wedge") or not len(patch.faces):
             continue
         if "value" in entry and not str(entry["value"][0]).startswith("$"):
             faces[patch.faces] = field_values(entry["value"], len(patch.faces))
-        elif on_faces and not patch.kind.startswith(("symmetry", "wedge")):
+        elif on_faces and not patch.kind.startswith("symmetry"):
             raise ValueError(f"it has no values for the patch {name}")
         elif entry.get("type") == ["zeroGradient"]:
             faces[patch.faces] = inside[part.owner[patch.faces]]
-    if not np.isfinite(inside).all() or (on_faces and not np.isfinite(faces).all()):
-        raise LagkitError(
-            f"A field of {part.root} has values that are not numbers, so the run has diverged. "
-            "Solve the case again, or read an earlier time."
-        )
     return inside, faces
 
 
@@ -194,11 +212,11 @@ def _head(path: Path) -> bytes:
 
 
 def _scalar_names(folder: Path) -> Iterator[str]:
-    """The fields of scalars. One of turbulence counts even if it is too damaged to tell."""
-    for path in sorted(folder.iterdir()):
+    """The fields of scalars. Those of turbulence and phases count even if they are damaged."""
+    for path in sorted(folder.glob("*")):
         name = path.name.removesuffix(".gz")
-        with suppress(OSError, EOFError):
-            if name in ("nut", "k", "epsilon", "omega") or b"volScalarField" in _head(path):
+        with suppress(OSError, EOFError, zlib.error):
+            if name in _TURBULENCE or name.startswith("alpha.") or b"volScalarField" in _head(path):
                 yield name
 
 
@@ -208,18 +226,6 @@ def _dimensions(folder: Path, name: str) -> list[str]:
     found = re.search(rb"dimensions\s+\[([^]]*)", _head(path)) if path else None
     words = found[1].decode("latin-1").split() if found else []
     return _MASS_FLOW if "kg" in words else words[:3]
-
-
-def _as_volume(solution: Solution, flux: Array, folder: Path) -> Array | None:
-    """A flow of mass as one of volume; None where the density was not written."""
-    if "rho" not in solution.arrays:
-        return None
-    mesh, density = solution.mesh, solution.arrays["rho"]()
-    on_faces = density[mesh.owner]
-    on_faces[mesh.links.faces] = mesh.links.between(density)
-    text = f"The flux in {folder} is one of mass, and was divided by the density."
-    solution.notes.append(Note("mass_flux", text))
-    return np.asarray(flux / on_faces)
 
 
 def _zones(parts: list[Part], joined: Joined) -> dict[str, Array]:
@@ -240,7 +246,12 @@ def _rotations(case: Path, solution: Solution) -> Iterator[tuple[str, Rotation]]
         if not isinstance(zone, dict) or zone.get("active", ["yes"])[0] in ("no", "false", "off"):
             continue
         try:
-            cells = zone["cellZone"][0] if "cellZone" in zone else "all"
+            cells = str(zone["cellZone"][0]) if "cellZone" in zone else "all"
+            if solution.flux is None and cells not in ("all", *solution.zones):
+                raise LagkitError(
+                    f"{path} names the zone {cells!r}, but no file cellZones of the mesh has it. "
+                    "Copy that file, or the flux phi, from the finished run."
+                )
             yield cells, _rotation(found | zone)
         except (KeyError, ValueError, TypeError, IndexError):
             statement = f"The speed or the axis of {name} in {path} could not be read."
@@ -249,7 +260,9 @@ def _rotations(case: Path, solution: Solution) -> Iterator[tuple[str, Rotation]]
                 solution.notes.append(Note("unread_rotation", statement, remedy))
             else:
                 remedy = "Give {rotating_zone}, {rotating_axis} and {rpm}."
-                solution.notes.append(NotedCaution("rotation_not_given", statement, remedy))
+                solution.notes.append(
+                    NotedCaution("rotation_not_given", statement, remedy, effect="unreliable")
+                )
 
 
 def _rotation(zone: dict[str, Any]) -> Rotation:
@@ -259,9 +272,10 @@ def _rotation(zone: dict[str, Any]) -> Rotation:
 
     origin, axis = (np.array(words(key)[-1], float).reshape(3) for key in ("origin", "axis"))
     speed = words("rpm" if "rpm" in zone and "omega" not in zone else "omega")
-    in_rpm = "omega" not in zone or ["rpm"] in speed
+    stated = [" ".join(word) for word in speed if isinstance(word, list)]
+    unit = stated[0] if stated else "rad/s" if "omega" in zone else "rpm"
     (number,) = (
         word for word in speed if isinstance(word, str) and word not in ("constant", "omega")
     )
-    omega = float(number) * (math.pi / 30 if in_rpm else 1)
+    omega = float(number) * _SPEEDS[unit]
     return Rotation(origin, omega * axis / np.linalg.norm(axis))

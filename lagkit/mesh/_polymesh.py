@@ -15,10 +15,14 @@ from ..io.openfoam import FoamFile, entries, mesh_file, parsed
 from ._mesh import Mesh, components
 
 _NOT_CONFORMAL = re.compile("AMI|ACMI|nonConformal|[gG]gi|overset|mixingPlane")
+_SHARED = re.compile(r"procBoundary\d+to(\d+)")
 
 
 class Patch(NamedTuple):
-    """`faces` are numbered within the part. `twin` is the patch that a cyclic one is joined to."""
+    """`faces` are numbered within the part. `twin` is the patch that a cyclic one is joined to.
+
+    Where that joins two processors, `twin` is the cyclic patch that these faces are a part of.
+    """
 
     kind: str
     faces: Array
@@ -92,12 +96,8 @@ def read_part(root: Path, time: float) -> Part:
         if len(patch.faces) and _NOT_CONFORMAL.search(patch.kind):
             raise LagkitError(
                 f"The patch {name!r} in {files[4]} is of the type {patch.kind}. lagkit cannot join "
-                "faces that do not match one to one. Mesh the rotating zone and the rest as one "
-                "mesh with an MRF zone, or join the two sides with stitchMesh, and solve again."
-            )
-        if len(patch.faces) and patch.kind == "processorCyclic":
-            raise LagkitError(
-                f"A cyclic patch is shared between processors in {files[4]}. Run reconstructPar."
+                "faces that do not match one to one. Solve again on one mesh, with an MRF zone or "
+                "plain cyclic patches; or follow particles in the solver and give their tracks."
             )
     return part
 
@@ -108,7 +108,7 @@ def _patches(file: FoamFile) -> dict[str, Patch]:
         start, count = (int(entry[key][0]) for key in ("startFace", "nFaces"))
         if not 0 <= count < 2**28:
             raise ValueError(f"the patch {name} has {count} faces")
-        twin = entry.get("neighbourPatch", [""])[0]
+        twin = entry.get("neighbourPatch", entry.get("referPatch", [""]))[0]
         patches[name] = Patch(entry["type"][0], np.arange(start, start + count), twin)
     return patches
 
@@ -138,19 +138,27 @@ def join(parts: list[Part]) -> Joined:
     inner = [firsts[k, 1] + np.arange(len(part.neighbour)) for k, part in enumerate(parts)]
     beyond = [part.neighbour + firsts[k, 2] for k, part in enumerate(parts)]
     outer: dict[str, list[Array]] = {}
-    seams = [np.zeros((2, 0), int)]
+    seams, twins = [np.zeros((2, 0), int)], [np.zeros((2, 0), int)]
+
+    def facing(faces: Array, number: int, name: str) -> Array:
+        if number >= len(parts):
+            raise missing_processor(parts[0].root.with_name(f"processor{number}"))
+        patch = parts[number].patches.get(name)
+        if patch is None or len(patch.faces) != len(faces):
+            raise _misfit(parts[number].files[0].parent)
+        return np.array([faces, patch.faces + firsts[number, 1]])
+
     for k, part in enumerate(parts):
         for name, patch in part.patches.items():
-            faces = patch.faces + firsts[k, 1]
+            faces, shared = patch.faces + firsts[k, 1], _SHARED.match(name)
             if patch.kind != "processor":
-                outer.setdefault(name, []).append(faces)
-            elif (other := int(name.rpartition("to")[2])) > k:
-                if other >= len(parts):
-                    raise _missing_processor(part.root, other)
-                facing = parts[other].patches.get(f"procBoundary{other}to{k}")
-                if facing is None or len(facing.faces) != len(faces):
-                    raise _misfit(parts[other].files[0].parent)
-                seams.append(np.array([faces, facing.faces + firsts[other, 1]]))
+                outer.setdefault(patch.twin if shared else name, []).append(faces)
+            if shared and (other := int(shared[1])) > k:
+                through = f"through{part.patches[patch.twin].twin}" if patch.twin else ""
+                pairs = facing(faces, other, f"procBoundary{other}to{k}{through}")
+                (twins if through else seams).append(pairs)
+            elif patch.kind.startswith("cyclic") and name < patch.twin:
+                twins.append(facing(faces, k, patch.twin))
     near, far = np.hstack(seams)
     if len(near):
         points, polygons = _welded(points, polygons, near, far)
@@ -158,11 +166,6 @@ def join(parts: list[Part]) -> Joined:
     faces = np.concatenate([*inner, near, *patches.values()])
     numbers = np.empty(len(owner), np.int64)
     numbers[faces] = np.arange(len(faces))
-    twins = [
-        numbers[np.column_stack([patches[name], patches[patch.twin]])]
-        for name, patch in parts[0].patches.items()
-        if patch.kind.startswith("cyclic") and name < patch.twin
-    ]
     cells = np.arange(firsts[-1, 2])
     if len(parts) > 1 and all(part.addresses is not None for part in parts):
         order = np.argsort(np.concatenate([part.addresses for part in parts]))
@@ -180,17 +183,18 @@ def join(parts: list[Part]) -> Joined:
             renumbered[np.concatenate([*beyond, owner[far]])],
             np.repeat(np.arange(len(patches)), [len(each) for each in patches.values()]),
             tuple(patches),
-            np.concatenate([np.zeros((0, 2), np.int64), *twins]),
+            numbers[np.hstack(twins).T],
         )
     except (ValueError, IndexError):
         raise _misfit(parts[0].files[0].parent) from None
     return Joined(mesh, faces, cells)
 
 
-def _missing_processor(root: Path, number: int) -> LagkitError:
+def missing_processor(folder: Path) -> LagkitError:
+    """The refusal of a parallel run that lacks one of its parts."""
     return LagkitError(
-        f"{root.with_name(f'processor{number}')} is missing. Copy every processor's folder, or run "
-        "reconstructPar and copy its result."
+        f"{folder} is missing. Copy every processor's folder, or run reconstructPar and copy its "
+        "result."
     )
 
 

@@ -77,8 +77,8 @@ def case_from(source: Any, **given: Any) -> Case:
     units = Units(given["length_unit"] or "m", given["time_unit"] or "s", given["rpm"])
     if not (units.metres and units.seconds):
         raise LagkitError(
-            f"{units.length!r} and {units.time!r} are no units of length and time. Use m "
-            "or mm, and s."
+            f"{units.length!r} and {units.time!r} are no units of length and time. Use m or mm, "
+            "and s."
         )
     where, solution = _solution(source, units, given)
     _convert_velocity(solution, units)
@@ -94,15 +94,12 @@ def case_from(source: Any, **given: Any) -> Case:
     notes.append(Note("diffusivity", f"The diffusivity is {words}.") if words else _NO_DIFFUSIVITY)
     vessel = mesh.vessel(given["up"])
     stated, units = _stated_flux(solution, units, vessel.up, given)
-    flux = _closed(solution, stated)
     velocity, keep = solution.velocity, _liquid(solution, given["liquid"])
+    flux = _closed(solution, stated, keep)
     if not keep.all():
         mesh, faces, signs = mesh.subset(keep, "free surface")
-        flux = (
-            flux[faces]
-            * signs
-            * ((faces >= solution.mesh.inner) | (np.arange(len(faces)) < mesh.inner))
-        )
+        surface = (faces < solution.mesh.inner) & (np.arange(len(faces)) >= mesh.inner)
+        flux = np.where(surface, 0.0, flux[faces] * signs)
         velocity, diffusivity = velocity[keep], diffusivity[keep]
         vessel = mesh.vessel(given["up"])
     balanced = _fluxes.balanced(mesh, flux)
@@ -130,6 +127,7 @@ _NO_DIFFUSIVITY = NotedCaution(
     "The case has no turbulent viscosity, nor k with ε or ω, so dye only has the diffusivity of a "
     "salt in water. A turbulent mean flow then mixes several times too slowly.",
     "Export one of those, or give {diffusivity}: for a laminar flow, the molecular one.",
+    effect="unreliable",
 )
 
 
@@ -145,9 +143,8 @@ def _solution(source: Any, units: Units, given: Mapping[str, Any]) -> tuple[str,
                 path, until, given["part"], checked_columns(given["columns"])
             )
     raise LagkitError(
-        f"{path} is no CFD case that lagkit knows. Give an OpenFOAM case's folder, or a "
-        ".vtm, .vtu, "
-        ".vtkhdf, .case, .cgns, .xdmf or .cas.h5 file."
+        f"{path} is no CFD case that lagkit knows. Give an OpenFOAM case's folder, or a .vtm, "
+        ".vtu, .vtkhdf, .case, .cgns, .xdmf or .cas.h5 file."
     )
 
 
@@ -201,14 +198,18 @@ def _stated_flux(
     return flux, replace(units, rpm=units.rpm or float(f"{max(speeds, default=0):.4g}") or None)
 
 
-def _closed(solution: Solution, stated: Array) -> Array:
+def _closed(solution: Solution, stated: Array, liquid: Array) -> Array:
     """The flux with the walls closed, and a warning if liquid did cross one of them."""
     mesh = solution.mesh
-    flux, crossed = _fluxes.with_walls_closed(mesh, stated, solution.velocity)
-    joining = [name for name in mesh.patch_names if _fluxes.JOINING.search(name)]
-    if solution.flux is None and (
-        joining := [n for n in joining if n in crossed or flux[mesh.faces_of(n)].any()]
-    ):
+    shut = ~liquid[mesh.owner]
+    for flat in {0, 1, 2} - set(mesh.axes):  # swirl leaves one side of a wedge and enters the other
+        shut |= np.abs(mesh.areas[:, flat]) > 0.9 * np.linalg.norm(mesh.areas, axis=1)
+    shut[: mesh.inner] = False
+    stated = np.where(shut, 0.0, stated)
+    flux, crossed = _fluxes.with_walls_closed(mesh, stated, solution.velocity * liquid[:, None])
+    flowing = [name for name in mesh.patch_names if flux[mesh.faces_of(name)].any()] + crossed
+    joining = _fluxes.joining_patches(mesh, stated) if solution.flux is None else []
+    if joining := [name for name in joining if name in flowing and not len(mesh.twins)]:
         raise LagkitError(
             f"Liquid crosses the patches {listed(joining)}, which seem to be periodic or to join "
             "meshes that do not match. An export does not say which of their faces belong "
@@ -220,7 +221,7 @@ def _closed(solution: Solution, stated: Array) -> Array:
             "vessel from an inlet to an outlet. That boundary is taken as a wall."
         )
         remedy = "If it joins two meshes, or the level is rising, the case is not one steady flow."
-        solution.notes.append(NotedCaution("closed_patch", text, remedy))
+        solution.notes.append(NotedCaution("closed_patch", text, remedy, effect="unreliable"))
     return flux
 
 
@@ -254,7 +255,8 @@ def _unit_notes(vessel: Vessel, units: Units, given: Mapping[str, Any]) -> list[
             "Lengths are taken to be in m, which makes the vessel "
             f"{units.show_length(vessel.extent.max())} long."
         )
-        return [NotedCaution("assumed_units", text, "If that is wrong, give {length_unit}.")]
+        remedy = "If that is wrong, give {length_unit}."
+        return [NotedCaution("assumed_units", text, remedy, effect="unreliable")]
     return [Note("assumed_units", "The units are taken to be SI.", "If not, give {length_unit}.")]
 
 

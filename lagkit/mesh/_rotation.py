@@ -92,7 +92,9 @@ def given_rotations(
             text = (
                 f"The zone's own walls turn {described(seen, units)}, which is not the given speed."
             )
-            solution.notes.append(NotedCaution("rotation_differs", text, "Check {rpm}."))
+            solution.notes.append(
+                NotedCaution("rotation_differs", text, "Check {rpm}.", effect="unreliable")
+            )
     return found
 
 
@@ -104,6 +106,8 @@ def missing_rotation(solution: Solution, flux: Array, units: Units, given: bool)
     """
     mesh = solution.mesh
     walls = mesh.inner + np.flatnonzero(flux[mesh.inner :] == 0)
+    if not len(walls):
+        return []
     cells, row = np.unique(mesh.owner[walls], return_inverse=True)
     at, areas = mesh.face_centres[walls] - mesh.centres.mean(0), mesh.areas[walls]
     # A wall that moves as v + ω × r takes the flow v · S + ω · (r × S) from its cell.
@@ -135,7 +139,7 @@ def missing_rotation(solution: Solution, flux: Array, units: Units, given: bool)
         "Give the solver's zone with {rotating_zone}, by its name or as a region such as "
         "cylinder:X,Y,Z,RADIUS,HEIGHT, and its speed with {rpm}; or read the solver's own case."
     )
-    return [NotedCaution("rotation_not_given", statement, remedy)]
+    return [NotedCaution("rotation_not_given", statement, remedy, effect="unreliable")]
 
 
 def described(rotation: Rotation, units: Units) -> str:

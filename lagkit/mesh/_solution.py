@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from .._core.findings import Note, NotedCaution
 from .._core.frozen import Array
 from ._mesh import Mesh
 
@@ -43,3 +46,17 @@ class Solution:
     zones: Mapping[str, Array] = field(default_factory=dict)
     rotations: Mapping[str, Rotation] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def as_volume(self, mass_flux: Array, density: Array) -> Array:
+        """(faces,) a flow of mass as one of volume, with a note. `density` is that of the cells."""
+        on_faces = density[self.mesh.owner]
+        on_faces[self.mesh.links.faces] = self.mesh.links.between(density)
+        text = "The solver's flux is one of mass, and was divided by the density."
+        self.notes.append(Note("mass_flux", text))
+        return np.asarray(mass_flux / on_faces)
+
+
+def frozen_flow(statement: str) -> NotedCaution:
+    """The warning that one flow stands for a transient run."""
+    remedy = "For an unsteady flow, follow particles in the solver and analyse their tracks."
+    return NotedCaution("frozen_flow", statement, remedy, effect="unreliable")

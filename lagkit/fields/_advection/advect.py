@@ -18,6 +18,7 @@ from ...units import Quantity
 from .._field import Field
 from .plan import enough_tracers, frame_times
 from .timeline import Timeline
+from .turbulence import missing_diffusivity
 
 _NOTABLE_CHANGE = 0.1
 
@@ -173,21 +174,12 @@ def traced(
 def _remarks(field: Field, stepper: Any, lost: float) -> list[str]:
     notes: list[str] = []
     if stepper.diffusivity is not None:
-        notes.append(
-            Note(
-                "diffusing",
-                f"The tracers also diffuse. The diffusivity is {stepper.diffusivity.words}.",
-            )
-        )
-    elif field.steady:
-        notes.append(
-            Note(
-                "no_diffusivity",
-                "No diffusivity was given.",
-                "If this is the mean of a turbulent flow, the mixing by its eddies is "
-                "missing: give {diffusivity}.",
-            )
-        )
+        key = "turbulent_diffusivity" if stepper.diffusivity.turbulent else "diffusing"
+        text = f"The tracers also diffuse. The diffusivity is {stepper.diffusivity.words}."
+        notes.append(Note(key, text))
+    if field.steady and not stepper.mean_diffusivity():
+        missing = missing_diffusivity(field)
+        notes += [missing] * (stepper.diffusivity is None or missing.grade == "warning")
     change = f"Balancing the flow in every cell changed the velocity by {percent(stepper.change)}"
     if stepper.change > _NOTABLE_CHANGE:
         notes.append(

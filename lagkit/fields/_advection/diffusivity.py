@@ -1,5 +1,6 @@
 """A diffusivity as the random walk takes it."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,16 @@ from ...io import split_unit
 from ...units import figures
 from .._arrays import Snapshot, lying
 from .._field import Field
-from .._properties import diffusivity_factor, diffusivity_value
+from .._properties import diffusivity_factor, diffusivity_value, turbulent_viscosity
 from .._reading.liquid import filled
+
+TURBULENT = object()  # as a diffusivity: the turbulent viscosity that each snapshot states
+
+
+def viscosity_in(field: Field, snapshot: Snapshot) -> tuple[Array, str] | None:
+    """A snapshot's turbulent viscosity and its formula, if its arrays give one."""
+    arrays = {name: partial(values.astype, float) for name, values in snapshot.scalars.items()}
+    return turbulent_viscosity(arrays, field.units)
 
 
 class Spread(NamedTuple):
@@ -22,7 +31,7 @@ class Spread(NamedTuple):
 
 
 class Diffusivity:
-    """A constant, an array [x, y, z], or the name of one of a field's arrays."""
+    """A constant, an array [x, y, z], the name of one of a field's arrays, or `TURBULENT`."""
 
     def __init__(self, given: Any, field: Field, schmidt: float) -> None:
         self.field, self.name = field, None
@@ -32,7 +41,10 @@ class Diffusivity:
         names = {split_unit(name)[0]: name for name in field.scalars} | {
             n: n for n in field.scalars
         }
-        if isinstance(given, str) and given in names:
+        self.turbulent = given is TURBULENT
+        if self.turbulent:
+            self.words = self._viscosity(field.snapshot(0))[1]
+        elif isinstance(given, str) and given in names:
             self.name = names[given]
             unit = split_unit(self.name)[1]
             self.factor *= diffusivity_factor(unit, units, self.name)
@@ -55,11 +67,18 @@ class Diffusivity:
 
     def at(self, snapshot: Snapshot) -> Spread:
         """The diffusivity in one snapshot."""
+        if self.turbulent:
+            return self._spread(self._viscosity(snapshot)[0].clip(0))
         if self.name is None:
             return self.fixed
         if self.name not in snapshot.scalars:
             raise LagkitError(f"Some snapshots lack the array {self.name!r}. Export it in all.")
         return self._spread(snapshot.scalars[self.name].astype(float))
+
+    def _viscosity(self, snapshot: Snapshot) -> tuple[Array, str]:
+        if (found := viscosity_in(self.field, snapshot)) is None:
+            raise LagkitError("Some snapshots lack the turbulent viscosity. Export it in all.")
+        return found
 
     def _spread(self, values: Array) -> Spread:
         field, liquid = self.field, self.field.liquid

@@ -29,6 +29,7 @@ class Sample:
     axes, edges : the coordinates of the values; and for cell data, those of the cells' faces.
     velocity : [x, y, z, component], with NaN for what is missing.
     liquid : what the format itself knows to be inside.
+    closed : whether the format knows all sides to be walls.
     """
 
     axes: Sequence[Array]
@@ -39,6 +40,7 @@ class Sample:
     length_unit: str | None = None
     velocity_unit: str | None = None
     notes: Sequence[str] = ()
+    closed: bool = False
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,8 @@ def assemble(series: Series, choices: Choices, source: Source | None) -> dict[st
     whole = closed(liquid)
     ends = dict.fromkeys([0, len(times) // 2, len(times) - 1])
     probes = (snapshot(index).velocity for index in ends)
-    sides, remarks = find_sides(probes, whole, axes, edges, ranges, choices.boundary)
+    boundary = choices.boundary or ("walls" if first.closed else None)
+    sides, remarks = find_sides(probes, whole, axes, edges, ranges, boundary)
     return {
         "axes": tuple(axes),
         "edges": tuple(edges),

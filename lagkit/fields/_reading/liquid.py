@@ -12,6 +12,7 @@ from ..._core.frozen import Array
 from ...errors import LagkitError
 from ...io import listed, squeezed
 from ...units import Units
+from .._properties import liquid_fraction
 
 if TYPE_CHECKING:
     from .assemble import Sample
@@ -43,6 +44,8 @@ def find_liquid(
     first = sample(0)
     missing: Array = np.asarray(~np.isfinite(first.velocity).all(-1))
     liquid, notes = (None, []) if given is True else _stated(first, given, missing)
+    if given is None and guess and (phase := _phase(first, count, notes)) is not None:
+        liquid = phase & (~_at_the_rim(missing) if liquid is None else liquid)
     if liquid is None:
         liquid = np.ones(missing.shape, bool)
         if given is not True and not measured and (outside := _at_the_rim(missing)).any():
@@ -114,6 +117,27 @@ def _stated(first: "Sample", given: Any, missing: Array) -> tuple[Array | None, 
             )
         )
     return liquid, notes
+
+
+def _phase(first: "Sample", count: int, notes: list[str]) -> Array | None:
+    """Where a phase fraction shows the liquid, if it shows a surface; and a note in `notes`."""
+    fractions = [
+        name
+        for name, values in first.scalars.items()
+        if not ((values < -0.1) | (values > 1.1)).any() and 0 < (values >= 0.5).mean() < 1
+    ]
+    try:
+        if (found := liquid_fraction(fractions)) is None:
+            return None
+    except LagkitError as unclear:
+        notes.append(NotedCaution.of(unclear.args[0]))
+        return None
+    name, of_gas = found
+    text = f"The liquid is where {name} is {'below' if of_gas else 'at least'} 0.5"
+    text += " in the first snapshot. Its surface is taken to stay there" * (count > 1)
+    grade = NotedCaution if count > 1 else Note
+    notes.append(grade("free_surface", f"{text}.", "If not, give {liquid}."))
+    return np.asarray(first.scalars[name] < 0.5 if of_gas else first.scalars[name] >= 0.5)
 
 
 def _containing(regions: Array, seeds: Array) -> Array:

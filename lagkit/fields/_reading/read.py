@@ -47,14 +47,14 @@ def read_field(
 
     Parameters
     ----------
-    source : a file, a folder, a glob or a list of files (VTK, NetCDF, .npz or PIV text); or an
-        xarray Dataset.
+    source : a file, a folder, a glob or a list of files (VTK, VTKHDF, XDMF, NetCDF, .npz or
+        PIV text); or an xarray Dataset.
     part : the name of the velocity, where there are several vectors.
     columns : the names of its components and the coordinates, such as ``{"u": "Ux", "v": "Uy"}``.
     axes : the order of an .npz array's axes, such as "t,z,y,x", where its shape does not tell.
     liquid : an array [x, y, z] that is true in the liquid, the name of one, or True for everywhere.
-        By default: an array named like a mask; else all but the regions of exactly zero velocity
-        and those of NaN that reach the edge of the grid.
+        By default: an array named like a mask or a phase fraction; else all but the regions of
+        exactly zero velocity and those of NaN that reach the edge of the grid.
     holes : for velocities that are missing within the liquid: "refuse" the field, "fill" them from
         their neighbours, or take them as "solid". By default only those of PIV files are filled.
     boundary : whether the edges of the grid are "walls" or "open". By default a side is open if
@@ -126,7 +126,11 @@ def field_from(source: Any, given: Choices) -> Field:
         series = reader.read(files, given)
         names = tuple(dict.fromkeys(map(str, [*files, *series.files])))
         known = None if reader.__name__.endswith(".text") else format_of(file)
-        origin = Source(where, known.name if known else "piv", names)
+        origin = Source(
+            where,
+            known.name if known else "vtk" if reader.__name__.endswith(".vtk") else "piv",
+            names,
+        )
         return Field(**assemble(replace(series, notes=(*notes, *series.notes)), given, origin))
 
 

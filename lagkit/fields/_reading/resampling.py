@@ -80,7 +80,7 @@ class Resampler:
         def gridded(values: Array) -> Array:
             return np.asarray(weights @ (to_points @ values)).reshape(*shape, *values.shape[1:])
 
-        steps = " × ".join(figures(line[1] - line[0]) for line in edges if len(line) > 1)
+        steps = " × ".join(figures(line[1] - line[0]) for line in edges if len(line) > 2)
         note = Note(
             "resampled",
             f"The mesh of {counted(len(cells.types), 'cell')} was resampled onto a grid "
@@ -145,13 +145,17 @@ def _located(
             f"{what} is no mesh of the liquid: it has only points, lines or a surface. Export the "
             "volume mesh, or a flat one along two axes. For particles, use read_tracks."
         )
+    # A mesh that is one cell thick, and wide, is 2-D: its grid is the plane through its middle.
+    thin = (np.minimum(points - lower, lower + extent - points) <= 1e-6 * extent).all(0)[kept]
+    thin &= dim == 3 and thin.sum() == 1
     if spacing is None:
-        wanted = np.clip(2**dim * len(cells.types), *_POINTS[dim])
-        width = np.full(dim, (extent[kept].prod() / wanted) ** (1 / dim))
+        wide = extent[kept][~thin]
+        wanted = np.clip(2 ** len(wide) * len(cells.types), *_POINTS[len(wide)])
+        width = np.full(dim, (wide.prod() / wanted) ** (1 / len(wide)))
     else:
         width = Units().vector(spacing, dim, "spacing", repeat=True)
         positive(width.min(), "spacing")
-    counts = np.maximum(np.rint(extent[kept] / width), 2)
+    counts = np.where(thin, 1, np.maximum(np.rint(extent[kept] / width), 2))
     require_memory(400 * counts.prod(), "A grid this fine", "Give a larger spacing= (--spacing).")
     shape = tuple(int(n) for n in counts)
     edges = [lower[[a]] for a in range(3)]

@@ -1,6 +1,9 @@
 """Fields in VTK files: grids as they are, and meshes resampled onto a grid."""
 
+import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,14 +12,27 @@ import numpy as np
 from ..._core.findings import Note
 from ..._core.frozen import Array
 from ...errors import LagkitError
-from ...io import Probe, holds_particles, pick, pvd, split_unit, vtk_files, vtk_series
-from ...io.vtk import Dataset, beside, read_dataset, read_index, sources_of
+from ...io import Probe, pick, pvd, reading, split_unit, vtk_files, vtk_series
+from ...io.vtk import (
+    Dataset,
+    beside,
+    content_of,
+    leaves_of,
+    merged,
+    read_dataset,
+    read_grids,
+    read_index,
+    solver_format,
+    sources_of,
+)
 from .assemble import Choices, Sample, Series
+from .blocks import are_walls, grid_lines, stitched
 from .named import common_unit, require_velocity, velocity_names
 from .numbered import of_files
 from .resampling import Resampler
 
-_SURFACE = re.compile(rb"""type\s*=\s*["']P?PolyData|DATASET\s+POLYDATA""")
+_MULTI_BLOCK = re.compile(rb"""<VTKFile[^>]*type\s*=\s*["']vtkMultiBlock""")
+Snapshots = dict[float | int, list[Path]]  # the files of each time; by number, if none is stated
 
 
 def is_index(file: Probe) -> bool:
@@ -25,69 +41,136 @@ def is_index(file: Probe) -> bool:
 
 
 def accepts(file: Probe) -> bool:
-    """Whether it is a VTK file of any kind."""
-    return is_index(file) or vtk_files.recognise(file)
+    """Whether it is a VTK file of any kind, or XDMF."""
+    return is_index(file) or vtk_files.recognise(file) or _is_container(file.path)
+
+
+def _is_container(path: Path) -> bool:
+    label = (solver_format(path) or ("", ""))[1]
+    return label == "XDMF" or (label == "VTKHDF" and "VTKHDF" in Probe(path).hdf5_names)
 
 
 def recognise(file: Probe, given: Choices) -> bool:
     """Whether it holds a grid or a mesh with a velocity, and no particles."""
     if not accepts(file):
         return False
-    lasts = (
-        [files[-1] for files, _ in _blocks(file.path).values()] if is_index(file) else [file.path]
-    )
+    lasts = [file.path]
+    if is_index(file):
+        lasts = [path for block in _blocks(file.path)[0].values() for path in _last(block)]
+    return _is_flow(lasts, given)
+
+
+def _is_flow(files: Sequence[Path], given: Choices) -> bool:
+    held = {leaf: content_of(leaf) for path in files for leaf in leaves_of(path)}
     # Particles come as PolyData, and may be many; a flat mesh of that kind must be asked for.
-    if any(_SURFACE.search(Probe(path).head[:4096]) or holds_particles([path]) for path in lasts):
+    if "points" in held.values() or ("lines" in held.values() and "mesh" not in held.values()):
         return False
-    return any(_has_velocity(path, given) for path in lasts)
+    return any(
+        content == "grid" if _is_container(leaf) else _has_velocity(read_dataset(leaf), given)
+        for leaf, content in held.items()
+        if content in ("grid", "mesh")
+    )
 
 
 def read(files: list[Path], given: Choices) -> Series:
     """A .pvd or .series file, one file, or a numbered series."""
-    unit, notes = None, []
+    unit, clock = None, None
+    notes: list[str] = []
+    snapshots = [[path] for path in files]
     if is_index(Probe(files[0])):
-        index = files[0]
         if len(files) > 1:
-            raise LagkitError(f"There are several lists of files, such as {index}. Give one.")
-        blocks = _blocks(index)
-        if not blocks:
-            raise LagkitError(f"{index} lists no files. Check the export.")
-        names = list(blocks)
-        if len(names) > 1:
-            block = given.part if given.part in names else None
-            given = replace(given, part=None) if block else given
-            names = [
-                n for n in names if block or recognise(Probe(blocks[n][0][-1]), given)
-            ] or names
-            names = [pick(names, block, "blocks", index)]
-            notes.append(
-                Note("one_block", f"Read the block {names[0]!r}, and left out the others.")
-            )
-        files, times = blocks[names[0]]
-        stated = [time for time in times if time is not None]
-        if 0 < len(stated) < len(times):
-            raise LagkitError(
-                f"{index} states a time for only some of its files. Give each its time."
-            )
-        clock = stated or None
-    else:
+            raise LagkitError(f"There are several lists of files, such as {files[0]}. Give one.")
+        blocks, timed = _blocks(files[0])
+        chosen, given, notes = _chosen(blocks, given, files[0])
+        snapshots, clock = list(chosen.values()), list(chosen) if timed else None
+    elif not _is_container(files[0]):
         clock, unit = vtk_files._stated_times(files) or (None, None)
-    resampler = Resampler(given.spacing)
-    series = of_files(files, clock, lambda path: _sample(path, given, resampler))
-    pieces = [piece for path in files for piece in sources_of(path)]
+    elif len(files) == 1:
+        return _of_container(files[0], given)
+    resampler, groups = Resampler(given.spacing), {group[0]: group for group in snapshots}
+    series = of_files(
+        [group[0] for group in snapshots],
+        clock,
+        lambda path: _sample(_datasets(groups[path]), given, resampler, path),
+    )
+    files = [path for group in snapshots for path in group]
+    pieces = [leaf for path in files for leaf in leaves_of(path)]
     return replace(series, time_unit=unit, notes=(*notes, *series.notes), files=[*files, *pieces])
 
 
-def _blocks(index: Path) -> dict[str, tuple[list[Path], list[float | None]]]:
-    entries = read_index(index)
+def _of_container(path: Path, given: Choices) -> Series:
+    """One file with all the times."""
+    last, times = _grids(path, math.inf)
+
+    def sample(index: int) -> Sample:
+        grids = last if index >= len(times) - 1 else _grids(path, times[index])[0]
+        with reading(path, "a velocity field"):
+            return _sample(grids, given, Resampler(None), path)
+
+    return Series(times or [0.0], sample)
+
+
+def _grids(path: Path, until: float) -> tuple[list[Dataset], list[float]]:
+    grids, times = read_grids(path, until)
+    if not grids:
+        raise LagkitError(
+            f"{path} holds no regular grid. For a solver's mesh, use read_case; for particles, "
+            "read_tracks."
+        )
+    return grids, times
+
+
+def _datasets(files: Sequence[Path]) -> list[Dataset]:
+    found = []
+    for path in files:
+        if _is_container(path):
+            found += _grids(path, math.inf)[0]
+        elif _MULTI_BLOCK.search(Probe(path).head[:4096]):
+            found += _datasets([piece for piece in sources_of(path) if piece != path])
+        else:
+            found.append(read_dataset(path))
+    return found
+
+
+def _blocks(index: Path) -> tuple[dict[str, Snapshots], bool]:
+    """The files by their block's name, and whether their times are stated."""
+    if not (entries := read_index(index)):
+        raise LagkitError(f"{index} lists no files. Check the export.")
+    if len(timed := {entry.time is not None for entry in entries}) > 1:
+        raise LagkitError(f"{index} states a time for only some of its files. Give each its time.")
     # Where each time has a name of its own, the names are labels and not blocks.
     labels = len({e.block for e in entries}) == len(entries) == len({e.time for e in entries})
-    blocks: dict[str, tuple[list[Path], list[float | None]]] = {}
-    for entry in entries:
-        files, times = blocks.setdefault("" if labels else entry.block, ([], []))
-        files.append(beside(index, entry.name))
-        times.append(entry.time)
-    return blocks
+    blocks: dict[str, Snapshots] = {}
+    for k, entry in enumerate(entries):
+        block = blocks.setdefault("" if labels else entry.block, {})
+        time = k if entry.time is None else entry.time
+        block.setdefault(time, []).append(beside(index, entry.name))
+    return blocks, timed.pop()
+
+
+def _last(block: Snapshots) -> list[Path]:
+    return block[max(block)]
+
+
+def _chosen(
+    blocks: dict[str, Snapshots], given: Choices, index: Path
+) -> tuple[Snapshots, Choices, list[str]]:
+    """The named block, or the only flow, or all the flows if they are the parts of one grid."""
+    if len(blocks) == 1:
+        return next(iter(blocks.values())), given, []
+    if given.part in blocks:
+        names, given = [given.part], replace(given, part=None)
+    else:
+        names = [name for name in blocks if _is_flow(_last(blocks[name]), given)] or list(blocks)
+    if len(names) > 1 and len({tuple(blocks[name]) for name in names}) == 1:
+        whole = {t: [path for name in names for path in blocks[name][t]] for t in blocks[names[0]]}
+        if all(content_of(path) == "grid" for path in _last(whole)):
+            with suppress(LagkitError):
+                stitched(_datasets(_last(whole)), index)
+                return whole, given, []
+    name = pick(names, None, "blocks", index)
+    note = Note("one_block", f"Read the block {name!r}, and left out the others.")
+    return blocks[name], given, [note]
 
 
 def _names(data: Dataset) -> tuple[list[str], list[str]]:
@@ -96,15 +179,23 @@ def _names(data: Dataset) -> tuple[list[str], list[str]]:
     return vectors, [name for name, values in arrays.items() if values.ndim == 1]
 
 
-def _has_velocity(path: Path, given: Choices) -> bool:
-    vectors, scalars = _names(read_dataset(path))
+def _has_velocity(data: Dataset, given: Choices) -> bool:
+    vectors, scalars = _names(data)
     return bool(vectors or velocity_names([], scalars, given))
 
 
-def _sample(path: Path, given: Choices, resampler: Resampler) -> Sample:
-    data = read_dataset(path)
+def _sample(blocks: list[Dataset], given: Choices, resampler: Resampler, path: Path) -> Sample:
+    volumes = [block for block in blocks if block.kind != "PolyData"]
+    patches = [block for block in blocks if block.kind == "PolyData" and volumes]
+    if not (volumes := volumes or blocks):
+        raise LagkitError(f"{path} lists no blocks. Check the export.")
+    flows = [block for block in volumes if _has_velocity(block, given)] or volumes
+    data = stitched(flows, path) if all(block.axes for block in flows) else merged(flows)
     vectors, scalars = _names(data)
     names, notes = require_velocity(vectors, scalars, given, path)
+    if len(blocks) > 1:
+        text = f"The field is made of {len(flows):,} of the {len(blocks):,} blocks of each time."
+        notes.append(Note("blocks", text))
     # A solver's own values are those of the cells, where a file has both.
     on_cells = all(name in data.cell_data for name in names)
     arrays = data.cell_data if on_cells else data.point_data
@@ -113,9 +204,10 @@ def _sample(path: Path, given: Choices, resampler: Resampler) -> Sample:
     unit = common_unit([split_unit(name)[1] for name in names], "velocity's components")
     if not data.axes:
         found = resampler.sample(data, velocity, extra, on_cells, path)
-        return replace(found, velocity_unit=unit, notes=(*notes, *found.notes))
+        closed = are_walls(patches, names, float(np.sqrt(np.square(velocity).sum(1).mean())))
+        return replace(found, velocity_unit=unit, notes=(*notes, *found.notes), closed=closed)
 
-    lines = _lines(data, path)
+    lines = grid_lines(data, path)
     axes = [(line[1:] + line[:-1]) / 2 if on_cells and len(line) > 1 else line for line in lines]
 
     def gridded(values: Array) -> Array:  # x varies fastest in the file
@@ -134,15 +226,3 @@ def _sample(path: Path, given: Choices, resampler: Resampler) -> Sample:
         velocity_unit=unit,
         notes=notes,
     )
-
-
-def _lines(data: Dataset, path: Path) -> list[Array]:
-    if data.direction is None or data.origin is None:
-        return list(data.axes)
-    signs = np.diag(data.direction)
-    if not np.allclose(np.abs(data.direction), np.eye(3), atol=1e-9):
-        raise LagkitError(
-            f"The grid in {path} is turned against the coordinate axes. Resample it onto an "
-            "upright one, or save it as a .vtu or .vts file."
-        )
-    return [o + s * (a - o) for a, o, s in zip(data.axes, data.origin, signs, strict=True)]

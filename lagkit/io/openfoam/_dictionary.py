@@ -27,8 +27,8 @@ def entries(file: FoamFile, depth: int = 0) -> dict[str, Any]:
             file.at = file.data.find(b"\n", file.at) % (len(file.data) + 1)
         elif key not in "();" and not (key.isdigit() and depth == 0):
             found[key.strip('"')] = _value(file, ";", depth + 1)
-    if depth and not key:
-        raise ValueError("it ends in the middle of a dictionary")
+    if bool(depth) != bool(key):
+        raise ValueError("it ends in the middle of a dictionary" if depth else "a { is missing")
     return found
 
 

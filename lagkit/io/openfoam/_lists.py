@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.frozen import Array
 from .._parsing.plain_numbers import all_numbers, as_whole, split_counted
 
-_HEADER = re.compile(rb"FoamFile\s*+\{([^}]{0,5000})\}")
+_HEADER = re.compile(rb"FoamFile\s*+\{((?:[^{}]++|\{[^{}]*+\})*+)\}")  # it may hold "meta { }"
 GAP = rb"(?:\s++|//[^\n]*+|/\*(?:[^*]|\*(?!/))*+\*/)*+"
 _OPENING = re.compile(GAP + rb"(\d{1,18})?" + GAP + rb"([({]?)")
 _LAST_ROW = re.compile(rb"\)\s*+\)")

@@ -1,17 +1,17 @@
 """Decoding VTK's files, XML and legacy, without the VTK library. Nothing here knows of tracks."""
 
+# ruff: noqa: F401  (what __all__ does not list is for lagkit's other packages)
 import re
 from pathlib import Path
 
 from .._files.encodings import read_bytes
 from .._reading.find import reading
 from .._reading.probe import Probe
+from ._contents import content_of
 from ._dataset import GRIDS, Cells, Dataset, Parts, merged
 from ._index import Entry, beside, read_index
 from ._legacy import read_legacy
-from ._solver_files import Block as Block
-from ._solver_files import read_blocks as read_blocks
-from ._solver_files import solver_format as solver_format
+from ._solver_files import Block, read_blocks, read_grids, solver_format
 from ._xml import Document
 
 __all__ = [
@@ -58,6 +58,12 @@ def sources_of(path: Path) -> list[Path]:
     with reading(path, "VTK"):
         gathers = _GATHERS.search(Probe(path).head[:4096])
         return _sources(Document.parse(read_bytes(path)), path) if gathers else []
+
+
+def leaves_of(path: Path, depth: int = 0) -> list[Path]:
+    """The files that hold the data of a .vtm or a parallel file; of any other, itself."""
+    pieces = sources_of(path) if depth < 4 else []  # a file might list itself
+    return [leaf for piece in pieces for leaf in leaves_of(piece, depth + 1)] or [path]
 
 
 def _sources(document: Document, path: Path) -> list[Path]:

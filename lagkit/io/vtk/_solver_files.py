@@ -4,14 +4,19 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._core.frozen import Array
 from ...errors import LagkitError
 from .._files.extras import extra
+from ._dataset import Dataset, merged
+from ._xml import Document
 
 # By the end of a file's name: its reader in `_wheel.py`, and what people call the format.
 SOLVER_FORMATS = {
@@ -33,19 +38,17 @@ class Block:
 
     Attributes
     ----------
-    dimensions : for each cell, 3 if it is solid, 2 for a face and 1 for a line.
+    dim : 3 for solid cells, 2 for faces and 1 for lines.
     fields : the values of the cells, by name.
-    regular : whether it is a rectilinear grid.
     face_corners, face_sizes, face_cells : the faces of the solid cells, and whose they are.
     """
 
     name: str
     fields: dict[str, Array]
-    regular: bool
+    dim: int
     points: Array
     corners: Array
     sizes: Array
-    dimensions: Array
     face_corners: Array | None = None
     face_sizes: Array | None = None
     face_cells: Array | None = None
@@ -56,29 +59,52 @@ def solver_format(path: Path) -> tuple[str, str] | None:
     return next((it for end, it in SOLVER_FORMATS.items() if path.name.lower().endswith(end)), None)
 
 
-def read_blocks(path: Path, until: float) -> tuple[list[Block], list[float]]:
-    """The blocks at the last time up to `until`, and all the times that the file states."""
-    reader, label = solver_format(path) or ("xml", "VTK")
-    extra("vtkmodules", f"a solver's mesh in {path}", of="cfd")
-    with tempfile.TemporaryDirectory(prefix="lagkit-") as folder:
-        program = [sys.executable, "-P", str(Path(__file__).with_name("_wheel.py"))]
+def read_blocks(paths: Sequence[Path], until: float) -> tuple[list[Block], list[float]]:
+    """The files' blocks at the last time up to `until`, and all the times that they state."""
+    blocks = []
+    with _converted(paths, until, "cells") as (folder, index):
+        for k, about in enumerate(index["blocks"]):
+            with np.load(folder / f"{k}.npz") as stored:
+                arrays = dict(stored)
+            fields = {name: arrays.pop(f"arr_{i}") for i, name in enumerate(about["fields"])}
+            path = paths[about["file"]]
+            # foamToVTK writes a patch to NAME/NAME_600.vtk.
+            own = path.parent.name if path.stem.startswith(f"{path.parent.name}_") else path.stem
+            blocks.append(Block(about["name"] or own, fields, about["dim"], **arrays))
+    return blocks, index["times"]
+
+
+def read_grids(path: Path, until: float) -> tuple[list[Dataset], list[float]]:
+    """Likewise the regular grids in a VTKHDF or XDMF file."""
+    with _converted([path], until, "grids") as (folder, index):
+        files = (folder / str(k) for k in range(len(index["blocks"])))
+        grids = [merged(Document.parse(file.read_bytes()).pieces("all")) for file in files]
+    return grids, index["times"]
+
+
+@contextmanager
+def _converted(paths: Sequence[Path], until: float, wanted: str) -> Iterator[tuple[Path, Any]]:
+    """The folder that `_wheel.py` has filled, and its index."""
+    extra("vtkmodules", str(paths[0]), of="cfd")
+    formats = [solver_format(path) or ("xml", "VTK") for path in paths]
+    files = [w for p, (kind, _) in zip(paths, formats, strict=True) for w in (kind, p.absolute())]
+    with tempfile.TemporaryDirectory(prefix="lagkit-") as name:
+        folder = Path(name)
+        (folder / "reading").write_text("0")
+        program = [sys.executable, "-P", Path(__file__).with_name("_wheel.py")]
         done = subprocess.run(
-            [*program, reader, str(path.absolute()), repr(until), folder],
+            [str(word) for word in (*program, folder, until, wanted, *files)],
             capture_output=True,
             text=True,
             errors="replace",
             check=False,
         )
         if done.returncode:
-            cause = (done.stderr.strip().splitlines() or ["its reader stopped"])[-1][:300]
+            k = int((folder / "reading").read_text())
+            said = done.stderr.strip().splitlines() if done.returncode == 1 else []
             raise LagkitError(
-                f"Could not read {path} as {label} ({cause}). It, or a file that it lists, may be "
-                "missing, cut short or damaged: copy or export all of them again."
+                f"Could not read {paths[k]} as {formats[k][1]} "
+                f"({said[-1][:300] if said else 'its reader stopped'}). It, or a file that it "
+                "lists, may be missing, cut short or damaged: copy or export all of them again."
             )
-        index, blocks = json.loads(Path(folder, "index.json").read_text()), []
-        for k, about in enumerate(index["blocks"]):
-            with np.load(Path(folder, f"{k}.npz")) as stored:
-                arrays = dict(stored)
-            fields = {name: arrays.pop(f"arr_{i}") for i, name in enumerate(about["fields"])}
-            blocks.append(Block(about["name"] or path.stem, fields, about["regular"], **arrays))
-    return blocks, index["times"]
+        yield folder, json.loads((folder / "index.json").read_text())

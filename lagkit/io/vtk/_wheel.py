@@ -1,11 +1,12 @@
 """A program that opens an export with the readers of the vtk wheel, and writes plain arrays.
 
-    python _wheel.py READER FILE TIME FOLDER
+    python _wheel.py FOLDER TIME cells|grids READER FILE [READER FILE ...]
 
 It runs apart from lagkit, since those readers can crash on a damaged file. See `_solver_files.py`.
 """
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from importlib import import_module
@@ -15,6 +16,10 @@ from typing import Any
 import numpy as np
 
 _POLYHEDRON = 42
+_GRIDS = (1, 3, 6, 10)  # VTK's numbers for images and rectilinear grids
+_FAULT = re.compile(r"ERROR.*\n(.*)")
+# An array that says which patch each face of one surface belongs to.
+_TAG = re.compile(r"(?i)gmsh:physical|CellEntityIds|(patch|zone|region|boundary)[_ ]?(id|tag)s?")
 # The module, the class, and the calls that make it read everything.
 READERS = {
     "xml": ("vtkIOXML", "vtkXMLGenericDataObjectReader", ()),
@@ -24,7 +29,11 @@ READERS = {
     "vtkhdf": ("vtkIOHDF", "vtkHDFReader", ()),
     "ensight": ("vtkIOEnSight", "vtkGenericEnSightReader", ("ReadAllVariablesOn",)),
     "xdmf": ("vtkIOXdmf2", "vtkXdmfReader", ()),
-    "fluent": ("vtkIOFLUENTCFF", "vtkFLUENTCFFReader", ("EnableAllCellArrays",)),
+    "fluent": (
+        "vtkIOFLUENTCFF",
+        "vtkFLUENTCFFReader",
+        ("EnableAllCellArrays", "EnableAllFaceArrays"),
+    ),
     "cgns": (
         "vtkIOCGNSReader",
         "vtkCGNSReader",
@@ -46,8 +55,10 @@ def _read(kind: str, path: str, until: float) -> tuple[Any, list[float]]:
     module, name, switches = READERS[kind]
     reader = _vtk(module, name)()
     (reader.SetCaseFileName if kind == "ensight" else reader.SetFileName)(path)
+    if hasattr(reader, "ReadFacesOn"):  # older readers give only Fluent's cells
+        reader.ReadFacesOn()
     reader.UpdateInformation()
-    for switch in switches:
+    for switch in filter(lambda name: hasattr(reader, name), switches):
         getattr(reader, switch)()
     steps = _vtk("vtkCommonExecutionModel", "vtkStreamingDemandDrivenPipeline").TIME_STEPS()
     about = reader.GetOutputInformation(0)
@@ -84,9 +95,9 @@ def _cell_of(kind: int) -> Any:
 
 
 def _faces(grid: Any, types: Any, offsets: Any, corners: Any) -> dict[str, Any]:
-    """The faces of all the solid cells. VTK itself says which corners each kind's faces have."""
+    """The faces of the cells whose type is not 0. VTK says which corners each kind's have."""
     parts = []
-    for kind in np.unique(types):
+    for kind in np.unique(types[types > 0]):
         cells = np.flatnonzero(types == kind)
         if kind == _POLYHEDRON:
             faces, owned = grid.GetPolyhedronFaces(), grid.GetPolyhedronFaceLocations()
@@ -97,8 +108,11 @@ def _faces(grid: Any, types: Any, offsets: Any, corners: Any) -> dict[str, Any]:
             )
             counts = np.diff(_array(owned.GetOffsetsArray()))
             owners = np.repeat(np.arange(len(counts)), counts)
-            parts.append((_array(faces.GetConnectivityArray())[at], sizes, owners))
-        elif (cell := grid.GetCell(int(cells[0]))).GetCellDimension() == 3:
+            keep = types[owners] == kind
+            points = _array(faces.GetConnectivityArray())[at[np.repeat(keep, sizes)]]
+            parts.append((points, sizes[keep], owners[keep]))
+        else:
+            cell = grid.GetCell(int(cells[0]))
             for k in range(cell.GetNumberOfPoints()):
                 cell.GetPointIds().SetId(k, k)
             for face in map(cell.GetFace, range(cell.GetNumberOfFaces())):
@@ -115,50 +129,84 @@ def _fields(data: Any) -> dict[str, Any]:
     return {array.GetName(): _array(array) for array in arrays if array and array.GetName()}
 
 
-def _plain(data: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A data set's geometry, and the fields of its cells. Those of points are averaged."""
+def _cells(data: Any, name: str) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]]:
+    """A data set's cells of each dimension: what they are, their geometry, and their fields."""
     grid = data
     if not data.IsA("vtkUnstructuredGrid"):
         append = _vtk("vtkFiltersCore", "vtkAppendFilter")()
         append.AddInputData(data)
         append.Update()
         grid = append.GetOutput()
-    if grid.HasAnyGhostCells():
-        grid.RemoveGhostCells()
     offsets, corners = (
         _array(a)
         for a in (grid.GetCells().GetOffsetsArray(), grid.GetCells().GetConnectivityArray())
     )
-    types = _array(grid.GetCellTypesArray())
-    dimensions = np.zeros(256, np.int8)
+    try:
+        types = _array(grid.GetCellTypes())
+    except TypeError:  # older versions have another name for it
+        types = _array(grid.GetCellTypesArray())
+    sizes = np.diff(offsets)
+    known = np.zeros(256, np.int8)
     for kind in np.unique(types):
-        dimensions[kind] = _cell_of(kind).GetCellDimension()
-    fields, sizes = _fields(grid.GetCellData()), np.diff(offsets)
-    for name, values in _fields(grid.GetPointData()).items():
-        if name not in fields and values.dtype.kind == "f":
-            fields[name] = (np.add.reduceat(values[corners], offsets[:-1]).T / sizes).T
-    shape = {"points": _array(grid.GetPoints().GetData()), "corners": corners, "sizes": sizes}
-    shape |= {"dimensions": dimensions[types], **_faces(grid, types, offsets, corners)}
-    return shape, fields
+        known[kind] = _cell_of(kind).GetCellDimension()
+    fields = _fields(grid.GetCellData())
+    # Cells that another piece owns, that finer ones replace, or that are blanked.
+    dimensions = np.where(fields.pop("vtkGhostType", 0) & (1 | 8 | 32), 0, known[types])
+    for key, values in _fields(grid.GetPointData()).items():
+        if key not in fields and values.dtype.kind == "f":
+            padded = np.append(values[corners], 0 * values[:1], axis=0)
+            fields[key] = (np.add.reduceat(padded, offsets[:-1]).T / sizes.clip(1)).T
+    if short := [key for key, values in fields.items() if len(values) != len(types)]:
+        sys.exit(f"the array {short[0]} does not have one value for each cell")
+    points = _array(grid.GetPoints().GetData())
+    tag = next((key for key in fields if _TAG.fullmatch(key) and fields[key].ndim == 1), None)
+    for dim in set(np.unique(dimensions).tolist()) - {0}:
+        parts = {name: dimensions == dim}
+        if tag and 1 < len(tags := np.unique(fields[tag][parts[name]])) < 1000 and dim < 3:
+            parts = {f"{name} {k:g}".strip(): parts[name] & (fields[tag] == k) for k in tags}
+        for label, keep in parts.items():
+            shape = {"points": points, "corners": corners[np.repeat(keep, sizes)]}
+            if dim == 3:
+                shape |= _faces(grid, np.where(keep, types, 0), offsets, corners)
+                shape["face_cells"] = (np.cumsum(keep) - 1)[shape["face_cells"]]
+            else:
+                used, shape["corners"] = np.unique(shape["corners"], return_inverse=True)
+                shape["points"] = points[used]
+            own = {key: values[keep] for key, values in fields.items()}
+            yield {"name": label, "dim": dim}, {**shape, "sizes": sizes[keep]}, own
 
 
-def main(kind: str, path: str, until: str, folder: str) -> None:
-    """Write index.json, and a file of arrays for each block."""
+def _write_grid(data: Any, path: Path) -> None:
+    writer = _vtk("vtkIOXML", "vtkXMLDataSetWriter")()
+    writer.SetInputData(data)
+    writer.SetFileName(str(path))
+    writer.SetCompressorTypeToNone()
+    writer.EncodeAppendedDataOff()
+    writer.Write()
+
+
+def main(folder: str, until: str, wanted: str, *files: str) -> None:
+    """Write index.json, and a file for each block: arrays of cells, or a grid in VTK's XML."""
     log = _vtk("vtkCommonCore", "vtkStringOutputWindow")()
     log.SetInstance(log)
     logger = _vtk("vtkCommonCore", "vtkLogger")
     logger.SetStderrVerbosity(logger.VERBOSITY_OFF)
-    data, times = _read(kind, path, float(until))
-    if "ERROR" in (said := log.GetOutput()):
-        lines = said[said.index("ERROR") :].splitlines()
-        sys.exit(lines[1].split("): ", 1)[-1] if len(lines) > 1 else lines[0])
     blocks: list[Any] = []
-    for name, block in _leaves(data, ""):
-        if block.GetNumberOfCells():
-            shape, fields = _plain(block)
-            np.savez(Path(folder, f"{len(blocks)}.npz"), *fields.values(), **shape)
-            regular = block.IsA("vtkImageData") or block.IsA("vtkRectilinearGrid")
-            blocks.append({"name": name, "fields": list(fields), "regular": bool(regular)})
+    times: list[float] = []
+    for number, (kind, path) in enumerate(zip(files[::2], files[1::2], strict=True)):
+        Path(folder, "reading").write_text(str(number))
+        data, stated = _read(kind, path, float(until))
+        times = times or stated
+        if fault := _FAULT.search(log.GetOutput()):
+            sys.exit(fault[1].split("): ", 1)[-1])
+        for name, block in _leaves(data, ""):
+            if wanted == "grids" and block.GetDataObjectType() in _GRIDS:
+                _write_grid(block, Path(folder, str(len(blocks))))
+                blocks.append({})
+            elif wanted == "cells" and block.GetNumberOfCells():
+                for about, shape, fields in _cells(block, name):
+                    np.savez(Path(folder, f"{len(blocks)}.npz"), *fields.values(), **shape)
+                    blocks.append({**about, "file": number, "fields": list(fields)})
     Path(folder, "index.json").write_text(json.dumps({"times": times, "blocks": blocks}))
 
 
