@@ -154,11 +154,15 @@ class Reason(Finding):
     grade = "reason"
 
 
+def _carried(text: Any) -> Any:
+    """The finding that an error carries; anything else as it is."""
+    is_error = isinstance(text, Exception) and len(text.args) == 1
+    return text.args[0] if is_error and isinstance(text.args[0], Finding) else text
+
+
 def worded(text: Any, wording: Wording) -> str:
     """The sentence of a finding, or of an error that carries one. Other text stays as it is."""
-    if isinstance(text, Exception) and len(text.args) == 1 and isinstance(text.args[0], Finding):
-        text = text.args[0]
-    if isinstance(text, Finding):
+    if isinstance(text := _carried(text), Finding):
         return text._sentence(text.statement, text.remedy, text.suggest, wording)
     return str(text)
 
@@ -178,9 +182,9 @@ def recovered(text: str) -> str:
     return Note("no_units", f"{told}.", remedy) if told and remedy != request else text
 
 
-def prefixed(prefix: str, text: str) -> Finding:
-    """The same finding, with words such as a run's name in front."""
-    found = text if isinstance(text, Finding) else Note.of(text)
+def prefixed(prefix: str, text: str | Exception) -> Finding:
+    """The same finding, or that of an error, with words such as a run's name in front."""
+    found = own if isinstance(own := _carried(text), Finding) else Note.of(str(text))
     return found.of(found, statement=f"{prefix} {found.statement}".rstrip())
 
 

@@ -1,7 +1,6 @@
 """From analyses, tracks or paths to a `Comparison`."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -51,11 +50,10 @@ def compare(
         try:
             results[name], fresh = _analysed(source, settings)
         except LagkitError as error:
-            raise LagkitError(f"In the run {name!r}: {error}") from error
+            raise LagkitError(prefixed(f"In the run {name!r}:", error)) from error
         if not fresh and settings.to_dict() != Settings().to_dict():
-            notes.append(
-                Note("own_settings", f"{name!r} was analysed before, and keeps its own settings.")
-            )
+            note = f"{name!r} was analysed before, and keeps its own settings."
+            notes.append(Note("own_settings", note))
 
     first, reference = next(iter(results.items()))
     own = tuple(Match(name, name, 1.0) for name in reference.sets.names)
@@ -108,7 +106,7 @@ def _default_names(runs: Sequence[Any]) -> list[str]:
     paths = [Path(run).absolute() if isinstance(run, str | os.PathLike) else None for run in runs]
     for spell in (lambda p: p.stem, lambda p: p.name, lambda p: f"{p.parent.name}/{p.stem}"):
         names = [spell(p) if p else letter for p, letter in zip(paths, letters, strict=True)]
-        if max(Counter(names).values()) == 1 and all(names):
+        if len(set(names)) == len(names) and all(names):
             return names
     return [f"{p.stem} {letter}" if p else letter for p, letter in zip(paths, letters, strict=True)]
 
@@ -124,10 +122,7 @@ def _analysed(source: Any, settings: Settings) -> tuple[Analysis, bool]:
             f"This {type(source).__name__} is no analysis on boxes. Give the result of lk.analyze, "
             "tracks or a path."
         )
-    result = analyze(source, settings)
-    if not isinstance(result, Analysis):
-        raise LagkitError("Only analyses on boxes can be compared. Use method='invariant'.")
-    return result, True
+    return analyze(source, settings), True
 
 
 def _is_saved(path: Path) -> bool:
