@@ -215,9 +215,8 @@ def count_transitions(
 def stride_of(starts: str | int, step: float) -> float | None:
     """The time between the starts of pairs, for frames `step` apart; None for one lag."""
     if isinstance(starts, str):
-        return (
-            step if one_of(starts, "choice of starts", ("adjacent", "every")) == "every" else None
-        )
+        one_of(starts, "choice of starts", ("adjacent", "every"))
+        return step if starts == "every" else None
     return whole(starts, "number of frames between starts") * step
 
 

@@ -180,12 +180,7 @@ class BoxGrid(Summarised):
         """The box of each of `points` (..., d), or -1 outside the grid."""
         from ._numerics.kernels.counting import locate_boxes
 
-        points = np.asarray(points)
-        if points.shape[-1:] != (self.dim,):
-            raise LagkitError(
-                f"The points have the shape {points.shape}, but the grid has {self.dim} axes. "
-                f"Give (n, {self.dim})."
-            )
+        points = as_points(points, self.dim, "the grid has")
         kind = np.float32 if points.dtype == np.float32 else float
         flat = np.ascontiguousarray(points, kind).reshape(-1, self.dim).view()
         flat.flags.writeable = False  # one compiled version serves writable arrays too
@@ -234,6 +229,17 @@ class BoxGrid(Summarised):
             for a in range(self.dim)
         }
         return Summary(f"Grid of {self.n_cells:,} boxes", facts)
+
+
+def as_points(points: Any, dim: int, owner_has: str, dtype: Any = None) -> Array:
+    """`points` as an array (..., dim). `owner_has` is such as "the grid has", for the message."""
+    points = np.asarray(points, dtype)
+    if points.shape[-1:] != (dim,):
+        raise LagkitError(
+            f"The points have the shape {points.shape}, but {owner_has} {dim} axes. "
+            f"Give (n, {dim})."
+        )
+    return points
 
 
 def positions_in(cells: Array, wanted: Any) -> Array:

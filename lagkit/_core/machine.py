@@ -97,8 +97,8 @@ def release_memory() -> None:
             ctypes.CDLL(None).malloc_trim(0)
 
 
-def progress(description: str, *, total: int | None = None, unit: str = "step") -> Any:
-    """A tqdm bar that appears only when the work takes over a second.
+def progress(title: str, items: Any = None, *, total: int | None = None, unit: str = "step") -> Any:
+    """A tqdm bar that appears only when the work takes over a second. It iterates over `items`.
 
     It is shown on a terminal and in a notebook. LAGKIT_PROGRESS=0 or 1 overrules that.
     """
@@ -108,7 +108,8 @@ def progress(description: str, *, total: int | None = None, unit: str = "step") 
     watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
     wanted = {"0": False, "1": True}.get(os.environ.get("LAGKIT_PROGRESS", ""), watched)
     return tqdm(
-        desc=description,
+        items,
+        desc=title,
         total=total,
         unit=f" {unit}s",
         delay=1,

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.display import Summary, counted, to_frame
+from .._core.display import Summary, counted
 from .._core.files import PathLike, atomic, write_text
-from .._core.frozen import Result
+from .._core.frozen import Table
 from .._core.workers import spread, using
 from .._version import __version__
 from ..analysis import Settings, analyze, plain
@@ -40,8 +40,8 @@ class Job(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Batch(Result):
-    """What became of each run, in the order given."""
+class Batch(Table):
+    """What became of each run, in the order given. `to_frame` gives the table of batch.csv."""
 
     jobs: tuple[Job, ...]
     folder: Path
@@ -55,10 +55,6 @@ class Batch(Result):
     def saved(self) -> dict[str, Path]:
         """By name, the files of the analyses, as `lk.load` and `lk.compare` take them."""
         return {job.name: self.folder / f"{job.name}.lagkit" for job in self.jobs if not job.error}
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a run, as in batch.csv."""
-        return to_frame(self._columns())
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``lagkit batch --json`` prints."""
@@ -130,7 +126,7 @@ def batch(
     for path in runs:
         names[_name(path, target, names)] = path
     with using(client):
-        for job in spread(_run_named, (target, settings, redo, runs), names.items()):
+        for job in spread(_run, (target, settings, redo, runs), names.items()):
             jobs.append(job)
             with atomic(target / TABLE, inputs=runs) as scratch:
                 write_csv(Batch(tuple(jobs), target)._columns(), scratch)
@@ -188,13 +184,8 @@ def _stamps(path: Path, more: Iterable[str] = ()) -> dict[str, list[int]]:
     return stamps
 
 
-def _run_named(shared: tuple[Path, Settings, bool, list[Path]], run: tuple[str, Path]) -> Job:
-    return _run(run[1], run[0], *shared)
-
-
-def _run(
-    path: Path, name: str, folder: Path, settings: Settings, redo: bool, inputs: list[Path]
-) -> Job:
+def _run(shared: tuple[Path, Settings, bool, list[Path]], run: tuple[str, Path]) -> Job:
+    (folder, settings, redo, inputs), (name, path) = shared, run
     wanted = {"path": str(path), "settings": plain(settings.to_dict()), "version": __version__}
     file, earlier = folder / f"{name}.lagkit", _record(folder, name)
     kept = earlier.pop("batch", {})

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.display import Summary, percent, to_frame
+from .._core.display import Summary, percent
 from .._core.findings import Note
-from .._core.frozen import Array, Result
+from .._core.frozen import Array, Table
 from .._numerics.products import submatrix
 from ..analysis import Analysis
 from ..errors import LagkitError
@@ -25,7 +25,7 @@ _MOST_LEFT_OUT = 0.1  # of the tracers, in boxes that another stage of the proto
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Protocols(Result):
+class Protocols(Table):
     """How one feed mixes under each protocol. Times are in the first one's unit.
 
     Attributes
@@ -45,10 +45,6 @@ class Protocols(Result):
     def ranking(self) -> tuple[str, ...]:
         """The protocols, from the quickest to those that did not mix."""
         return tuple(sorted(self.times, key=lambda n: (math.isnan(self.times[n]), self.times[n])))
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with one row a protocol, in order of `ranking`."""
-        return to_frame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
         factor, unit = self.units.time_scale()
@@ -132,14 +128,12 @@ def _family(stages: Sequence[Operator], name: str, notes: list[str]) -> Operator
             "the vessel."
         )
     if lost > 1e-3:
-        notes.append(
-            Note(
-                "shared_boxes",
-                f"{name!r} uses the boxes that all its stages have. That leaves out "
-                f"{percent(lost)} of the tracers, and dye that would follow them goes with "
-                "the rest.",
-            )
+        text = (
+            f"{name!r} uses the boxes that all its stages have. That leaves out "
+            f"{percent(lost)} of the tracers, and dye that would follow them goes with "
+            "the rest."
         )
+        notes.append(Note("shared_boxes", text))
     members = {stage: _on(stage, cells) for stage in distinct}
     mean = sum(stages.count(s) / len(stages) * member.matrix for s, member in members.items())
     pooled = Operator.from_matrix(mean, lag=first.lag, grid=first.grid, cells=cells)

@@ -13,7 +13,7 @@ from .._core.frozen import Array, Result
 from .._core.machine import in_threads, require_memory, spans
 from ..errors import LagkitError, positive, whole
 from ..fields import Field
-from ..grid import BoxGrid
+from ..grid import BoxGrid, as_points
 from ..tracks import Tracks
 from ..units import Units
 from ..vessel import AXES
@@ -140,13 +140,7 @@ class Flow(Result):
         )
 
     def _points(self, points: Any) -> Array:
-        points = np.asarray(points, float)
-        if points.shape[-1:] != (self.dim,):
-            raise LagkitError(
-                f"The points have the shape {points.shape}, but the flow has {self.dim} axes. "
-                f"Give (n, {self.dim})."
-            )
-        return points
+        return as_points(points, self.dim, "the flow has", float)
 
     def _rate(self, time: float, columns: Array) -> Array:
         rate = np.empty(columns.shape)

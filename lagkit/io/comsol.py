@@ -35,11 +35,9 @@ def recognise(file: Probe) -> bool:
 def read(files: list[Path], options: Options) -> Rows:
     """One export. Of a parametric sweep, `part` picks one case."""
     by_name, part = {str(path): path for path in files}, options.part
-    path = (
-        files[0]
-        if len(files) == 1
-        else by_name[pick(list(by_name), part, "exports", files[0].parent)]
-    )
+    path = files[0]
+    if len(files) > 1:
+        path = by_name[pick(list(by_name), part, "exports", path.parent)]
     texts = Texts()
     lines = list(texts.lines(path, b"%", b"%"))[:-1]
     comments = [decode(line.text)[1:].strip() for line in lines]

@@ -92,11 +92,6 @@ def _rows(particles: Any, path: Path) -> Rows:
         rows.time = times[frames]
     else:
         rows.time_unit = "frame"
-        rows.notes.append(
-            Note(
-                "counted_frames",
-                "The set's clock does not advance, so frames are counted.",
-                "Give {dt}.",
-            )
-        )
+        text = "The set's clock does not advance, so frames are counted."
+        rows.notes.append(Note("counted_frames", text, "Give {dt}."))
     return rows

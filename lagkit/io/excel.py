@@ -52,9 +52,8 @@ def _one(path: Path, options: Options, need: str) -> Rows:
         text = _as_text(_rows(sheet))
     rows = text_rows(lambda: io.BytesIO(text), f"{path} (sheet {sheet.title})", options, need=need)
     if len(book.worksheets) > 1 and options.part is None:
-        rows.notes.insert(
-            0, Note("one_sheet", f"Read the sheet {sheet.title}, the only one with tracks.")
-        )
+        note = f"Read the sheet {sheet.title}, the only one with tracks."
+        rows.notes.insert(0, Note("one_sheet", note))
     return rows
 
 

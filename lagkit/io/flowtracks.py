@@ -33,17 +33,11 @@ def read(files: list[Path], options: Options) -> Rows:
             must_fit(file["particles"].nbytes, path)
             table = file["particles"][()]
         rows = cloud_rows({name: table[name] for name in table.dtype.names}, options, path)
-        rows.notes.append(
-            Note(
-                "no_units",
-                "flowtracks stores neither the frame rate nor a unit, though m is usual.",
-                "Give {dt} and {length_unit}.",
-            )
-        )
+        text = "flowtracks stores neither the frame rate nor a unit, though m is usual."
+        rows.notes.append(Note("no_units", text, "Give {dt} and {length_unit}."))
         if len(files) > 1:
             rows.ids = (np.full(len(rows), number), rows.ids)
-            rows.notes.append(
-                Note("ids_by_file", "Each file has its own tracks, so ids begin with its number.")
-            )
+            text = "Each file has its own tracks, so ids begin with its number."
+            rows.notes.append(Note("ids_by_file", text))
         parts.append(rows)
     return joined(parts)

@@ -12,7 +12,7 @@ from ._files.encodings import decode
 from ._files.sections import Texts
 from ._parsing.column_names import squeezed
 from ._parsing.plain_numbers import table, whole_if_possible
-from ._reading.assemble import joined
+from ._reading.assemble import id_columns, joined
 from ._reading.find import reading
 from ._reading.probe import Probe
 from ._reading.rows import Options, Rows
@@ -41,11 +41,8 @@ def read(files: list[Path], options: Options) -> Rows:
             rows = _report(path, options)
         if len(files) > 1:
             rows.ids = (np.full(len(rows), number), *rows.ids)
-            rows.notes.append(
-                Note(
-                    "ids_by_file", "Each file has its own particles, so ids begin with its number."
-                )
-            )
+            text = "Each file has its own particles, so ids begin with its number."
+            rows.notes.append(Note("ids_by_file", text))
         parts.append(rows)
     rows = joined(parts)
     if len(rows) and not rows.ids[-1].any():
@@ -82,17 +79,14 @@ def _report(path: Path, options: Options) -> Rows:
     rows = rows_from_columns(columns, options, path, need="time x y")
     # Steps shorter than the printed digits give one time twice.
     rows.repeats = "mean"
-    ids = rows.ids if isinstance(rows.ids, tuple) else () if rows.ids is None else (rows.ids,)
-    ids = tuple(map(whole_if_possible, ids)) or (np.zeros(len(rows), int),)
+    ids = tuple(map(whole_if_possible, id_columns(rows))) or (np.zeros(len(rows), int),)
     rows.ids = (*ids, _runs(ids, rows.time))
     if again := len(np.unique(np.column_stack(rows.ids)[rows.ids[-1] > 0], axis=0)):
-        rows.notes.append(
-            Note(
-                "time_restarts",
-                f"Time starts again {counted(again, 'time')} without a new id. Each start "
-                "begins a new track.",
-            )
+        text = (
+            f"Time starts again {counted(again, 'time')} without a new id. Each start "
+            "begins a new track."
         )
+        rows.notes.append(Note("time_restarts", text))
     return rows
 
 

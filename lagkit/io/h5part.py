@@ -10,11 +10,12 @@ from .._core.findings import Note
 from ..errors import LagkitError
 from ._files.limits import must_fit
 from ._files.numbered import file_numbers
-from ._parsing.column_names import role_of, unit_named
+from ._parsing.column_names import role_name, role_of, unit_named
 from ._reading.find import reading
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
 from ._tables.clouds import cloud_rows, names_a_clock, one_series, with_defaults, without_clocks
+from .hdf5 import is_stored_here
 
 _STEP = re.compile(r"[A-Za-z_]+#(\d{1,15})")
 
@@ -57,13 +58,8 @@ def read(files: list[Path], options: Options) -> Frames:
         numbers = file_numbers([step[1] for step in steps])
     if names_a_clock(options):
         return Frames(numbers, frame, None, notes)
-    notes.append(
-        Note(
-            "counted_frames",
-            "The steps state no time, so they are counted.",
-            "Give their spacing with {dt}.",
-        )
-    )
+    text = "The steps state no time, so they are counted."
+    notes.append(Note("counted_frames", text, "Give their spacing with {dt}."))
     return Frames(numbers, frame, "frame", notes)
 
 
@@ -77,13 +73,9 @@ def _members(group: Any, kind: type) -> dict[str, Any]:
 
 def _text(value: Any) -> str | None:
     first = np.ravel(value)[0] if np.size(value) == 1 else None
-    return (
-        first.decode(errors="replace")
-        if isinstance(first, bytes)
-        else first
-        if isinstance(first, str)
-        else None
-    )
+    if isinstance(first, bytes):
+        return first.decode(errors="replace")
+    return first if isinstance(first, str) else None
 
 
 def _time(attributes: Any) -> float | None:
@@ -98,12 +90,9 @@ def _time(attributes: Any) -> float | None:
 
 
 def _rows(sets: dict[str, Any], options: Options, what: str) -> Rows | None:
-    sets = {
-        n: s
-        for n, s in sets.items()
-        if s.dtype.kind in "iuf" and s.ndim in (1, 2) and not (s.external or s.is_virtual)
-    }
-    x = next((s for name, s in sets.items() if (role_of(name) or [""])[0] == "x"), None)
+    sets = {n: s for n, s in sets.items() if is_stored_here(s)}
+    sets = {n: s for n, s in sets.items() if s.dtype.kind in "iuf" and s.ndim in (1, 2)}
+    x = next((s for name, s in sets.items() if role_name(name) == "x"), None)
     count = len(x) if x is not None else max(map(len, sets.values()), default=0)
     if count == 0:
         return None

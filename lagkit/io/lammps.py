@@ -78,11 +78,8 @@ def read(files: list[Path], options: Options) -> Frames:
         return Frames(
             times if len(times) == len(found) else [s.step for s in found], frame, time_unit, notes
         )
-    notes.append(
-        Note(
-            "counted_frames", "Time counts the solver's steps.", "Give the length of one with {dt}."
-        )
-    )
+    text = "Time counts the solver's steps."
+    notes.append(Note("counted_frames", text, "Give the length of one with {dt}."))
     return Frames([snapshot.step for snapshot in found], frame, "step", notes)
 
 
@@ -137,15 +134,11 @@ def _rows(snapshot: _Snapshot, options: Options, texts: Texts) -> Rows | None:
             origin, edges = _box(snapshot)
             with np.errstate(all="ignore"):  # an infinite fraction is refused with the other rows
                 points = origin[: len(axes)] + points @ edges[: len(axes), : len(axes)]
-            notes.append(
-                Note("scaled_positions", "Positions are converted from fractions of the box.")
-            )
+            text = "Positions are converted from fractions of the box."
+            notes.append(Note("scaled_positions", text))
         if "u" in kind:
-            notes.append(
-                Note(
-                    "unwrapped", "Positions are unwrapped, so they may lie outside a periodic box."
-                )
-            )
+            text = "Positions are unwrapped, so they may lie outside a periodic box."
+            notes.append(Note("unwrapped", text))
         columns |= dict(zip(axes, points.T, strict=True))
         options = with_defaults(options, **{axis: axis if axis in axes else None for axis in "xyz"})
     if "id" in columns:

@@ -12,7 +12,7 @@ from ..errors import LagkitError
 from ..tracks import Tracks
 from ._files import limits as _limits
 from ._files.encodings import read_bytes
-from ._parsing.column_names import role_of
+from ._parsing.column_names import role_name
 from ._parsing.matlab_structure import unpacked
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
@@ -121,9 +121,7 @@ def _per_track(name: str, fields: dict[str, list[Any]]) -> Arrays:
             arrays[field] = np.concatenate(whole)
     number = np.repeat(np.arange(1, len(lengths) + 1), lengths)
     if "" in arrays and arrays[""].shape[1] == 1:  # x{i}, y{i} and t{i}
-        return {name: arrays[""]} | (
-            {"element id": number} if (role_of(name) or "-")[0] == "x" else {}
-        )
+        return {name: arrays[""]} | ({"element id": number} if role_name(name) == "x" else {})
     if "" in arrays:  # a matrix for each track, whose columns the user names by number
         arrays = {str(at + 1): column for at, column in enumerate(arrays[""].T)}
     return {

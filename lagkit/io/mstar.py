@@ -43,7 +43,7 @@ def read(files: list[Path], options: Options) -> Frames:
     frames = indexed_frames(chosen, options)
     frames.files.append(chosen)
     if files != [chosen]:
-        frames.notes.append(f"Read {chosen.name}.")
+        frames.notes.append(Note("one_series", f"Read {chosen.name}."))
     for other in names:
         if other != chosen and names[other][2] == family:
             frames.notes.append(

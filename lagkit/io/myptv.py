@@ -1,6 +1,5 @@
 """MyPTV's trajectories: no header; id, x, y and z first, and the frame last."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from ..errors import LagkitError
 from ._parsing.spreadsheet_numbers import number
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
+from ._tables.clouds import with_defaults
 from ._tables.files import series, text_file
 
 
@@ -34,12 +34,9 @@ def _one(path: Path, options: Options, need: str) -> Rows:
     if (layout := Probe(path).layout) is None or len(layout.names) < 5:
         raise LagkitError(f"{path} is no table of id, x, y, z, ..., frame. Check the format.")
     columns = {"id": 1, "x": 2, "y": 3, "z": 4, "frame": len(layout.names)}
-    rows = text_file(path, replace(options, columns=columns | dict(options.columns)), need)
-    rows.notes.append(
-        Note(
-            "no_header", "There is no header. As in MyPTV, the columns are id, x, y, z, ..., frame."
-        )
-    )
+    rows = text_file(path, with_defaults(options, **columns), need)
+    text = "There is no header. As in MyPTV, the columns are id, x, y, z, ..., frame."
+    rows.notes.append(Note("no_header", text))
     if not isinstance(rows.ids, tuple) and rows.ids is not None:
         ids = np.asarray(rows.ids, float)
         rows.ids = np.where(ids == -1, np.nan, ids)

@@ -16,7 +16,7 @@ from ..errors import LagkitError
 from ._files import limits as _limits
 from ._files.encodings import is_packed, read_bytes
 from ._files.numbered import listed
-from ._parsing.column_names import role_of, split_unit
+from ._parsing.column_names import role_name, role_of, split_unit
 from ._reading.assemble import without_padding
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
@@ -253,7 +253,7 @@ class _Spread:
         if len(self.sizes) == 1:
             return next((i for dim, i in self.indices.items() if dim not in time.dims), None)
         across = [dim for dim in self.sizes if dim not in time.dims]
-        across = across or [d for d in self.sizes if (role_of(str(d)) or "-")[0] == "id"]
+        across = across or [d for d in self.sizes if role_name(str(d)) == "id"]
         across = across or [d for d in self.sizes if "obs" in self.sizes and d != "obs"]
         if len(across) != 1 or len(self.sizes) != 2:
             raise LagkitError(

@@ -10,7 +10,7 @@ from .._core.findings import Note
 from ..errors import LagkitError
 from ._files.encodings import read_text
 from ._files.numbered import listed, natural
-from ._reading.assemble import joined
+from ._reading.assemble import id_columns, joined
 from ._reading.probe import Probe
 from ._reading.rows import Options, Rows
 from ._tables.files import text_file
@@ -31,17 +31,13 @@ def read(files: list[Path], options: Options) -> Rows:
     files, notes = _without_earlier_states(files)
     parts = [_one(path, options) for path in files]
     if len(files) > 1:
-        notes.append(
-            Note(
-                "ids_by_file",
-                "Ids restart in every file, so a track is identified by its file and its id.",
-            )
-        )
+        text = "Ids restart in every file, so a track is identified by its file and its id."
+        notes.append(Note("ids_by_file", text))
         for number, part in enumerate(parts):
             if part.ids is not None:
                 codes = np.full(len(part), number)
                 name = pd.Categorical.from_codes(codes, [path.name for path in files])
-                part.ids = (name, *(part.ids if isinstance(part.ids, tuple) else [part.ids]))
+                part.ids = (name, *id_columns(part))
     if any(part.time_unit is None for part in parts if len(part)):
         for part in parts:  # FrameID is divided by the frame rate, and whole only by chance
             part.time_unit = None

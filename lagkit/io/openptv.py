@@ -56,26 +56,13 @@ def read(files: list[Path], options: Options) -> Rows:
     if tracks == 0:
         raise LagkitError(f"{files[0]} holds no tracks: it has no particles. Check the tracking.")
     if one_sided:
-        notes.append(
-            Note(
-                "one_sided_links",
-                f"Left out {counted(one_sided, 'link')} that the other frame does not confirm.",
-            )
-        )
+        text = f"Left out {counted(one_sided, 'link')} that the other frame does not confirm."
+        notes.append(Note("one_sided_links", text))
     if gaps:
-        notes.append(
-            Note(
-                "missing_frames",
-                f"Frames are missing in {counted(gaps, 'place')}, where all tracks end.",
-            )
-        )
-    notes.append(
-        Note(
-            "no_units",
-            "OpenPTV stores neither the frame rate nor a unit, though mm is usual.",
-            "Give {dt} and {length_unit}.",
-        )
-    )
+        text = f"Frames are missing in {counted(gaps, 'place')}, where all tracks end."
+        notes.append(Note("missing_frames", text))
+    text = "OpenPTV stores neither the frame rate nor a unit, though mm is usual."
+    notes.append(Note("no_units", text, "Give {dt} and {length_unit}."))
     time = np.repeat([number for number, _ in frames], [len(own) for own in ids])
     return Rows(
         np.concatenate(ids), time, np.concatenate(positions), time_unit="frame", notes=notes

@@ -41,12 +41,8 @@ def _one(path: Path, options: Options, need: str) -> Rows:
     rows = text_file(path, replace(options, columns={**columns, **options.columns}), need)
     rows.repeats = "mean"
     if rows.ids is None and len(rows) and (back := int((np.diff(rows.time) < 0).sum())):
-        rows.notes.append(
-            Note(
-                "time_sorted",
-                f"Time steps backwards {counted(back, 'time')}, so the rows are sorted.",
-            )
-        )
+        text = f"Time steps backwards {counted(back, 'time')}, so the rows are sorted."
+        rows.notes.append(Note("time_sorted", text))
     return rows
 
 

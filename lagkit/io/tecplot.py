@@ -98,13 +98,8 @@ class Export:
         if self.times and (len(self.zones) == 1 or source == "order"):  # pieces of one time
             return frames
         frames.times, frames.time_unit = numbers, "frame"
-        frames.notes.append(
-            Note(
-                "counted_frames",
-                f"The zones have no usable SOLUTIONTIME, so frames are counted by their {source}.",
-                "Give the time between frames with {dt}.",
-            )
-        )
+        text = f"The zones have no usable SOLUTIONTIME, so frames are counted by their {source}."
+        frames.notes.append(Note("counted_frames", text, "Give the time between frames with {dt}."))
         return frames
 
     def with_own_times(self) -> Rows:
@@ -115,9 +110,8 @@ class Export:
         if len(parts) > 1 and any(r.ids is None and (r.time != r.time[0]).any() for r in parts):
             for number, rows in enumerate(parts):
                 rows.ids = np.full(len(rows), number)
-                rows.notes.append(
-                    Note("track_a_zone", "There are no ids, so each zone is read as a track.")
-                )
+                text = "There are no ids, so each zone is read as a track."
+                rows.notes.append(Note("track_a_zone", text))
         rows = joined(parts)
         rows.notes[:0] = self.notes
         return rows
@@ -140,11 +134,8 @@ class Export:
             columns[name] = whole_if_possible(columns[name])
         rows = rows_from_choice(columns, choice, self.options, zones[0].path)
         if derived:
-            rows.notes.append(
-                Note(
-                    "derived_columns", f"Left out what follows from the tracks: {listed(derived)}."
-                )
-            )
+            text = f"Left out what follows from the tracks: {listed(derived)}."
+            rows.notes.append(Note("derived_columns", text))
         return rows
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from .._core.findings import Note
 from ._files.numbered import families, file_numbers, listed, one_family
-from ._parsing.column_names import role_of, split_unit
-from ._reading.assemble import joined
+from ._parsing.column_names import role_name, split_unit
+from ._reading.assemble import id_columns, joined
 from ._reading.probe import Probe
 from ._reading.rows import Frames, Options, Rows
 from ._tables.clouds import names_a_clock, with_defaults
@@ -33,12 +33,8 @@ def read(files: list[Path], options: Options) -> Frames | Rows:
         found = frames_of(files, stated[0], options, stated[1])
     elif len(files) == 1:
         found = frames_of(files, [0.0], options)
-        notes.append(
-            Note(
-                "one_snapshot",
-                "This is one snapshot, without a time. For tracks, give the whole series.",
-            )
-        )
+        text = "This is one snapshot, without a time. For tracks, give the whole series."
+        notes.append(Note("one_snapshot", text))
     else:
         numbers = file_numbers(files)
         counts = all(number.is_integer() for number in numbers)
@@ -63,9 +59,9 @@ def _series(files: list[Path], options: Options) -> tuple[list[Path], list[str]]
         meshes = []
     files = [path for name in found if name not in meshes for path in found[name]]
     files, notes = one_family(files, options.part)
-    return files, notes + [Note("meshes", f"Left out grids and meshes: {listed(meshes)}.")] * bool(
-        meshes
-    )
+    if meshes:
+        notes.append(Note("meshes", f"Left out grids and meshes: {listed(meshes)}."))
+    return files, notes
 
 
 def _stated_times(files: list[Path]) -> tuple[list[float], str | None] | None:
@@ -73,7 +69,7 @@ def _stated_times(files: list[Path]) -> tuple[list[float], str | None] | None:
     times, unit = [], None
     for path in files:
         fields = read_dataset(path, "fields").field_data
-        clocks = [n for n in fields if fields[n].size == 1 and (role_of(n) or [""])[0] == "time"]
+        clocks = [n for n in fields if fields[n].size == 1 and role_name(n) == "time"]
         if not clocks:
             return None
         times.append(float(fields[clocks[0]].item()))
@@ -90,10 +86,8 @@ def _with_own_times(files: list[Path], options: Options, has_time: bool) -> Rows
         return None
     if len(files) == 1 and not names_a_clock(options):
         # In a snapshot, each particle is there once, and its age is no clock either.
-        ids = last.ids if isinstance(last.ids, tuple) else (last.ids,)
-        once = last.ids is None or len(set(zip(*(i.tolist() for i in ids), strict=True))) == len(
-            last
-        )
+        ids = zip(*(column.tolist() for column in id_columns(last)), strict=True)
+        once = last.ids is None or len(set(ids)) == len(last)
         if once and (has_time or last.time_is_age):
             return None
     parts = [rows for path in files[:-1] if (rows := read_points(path, options)) is not None]

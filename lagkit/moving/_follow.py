@@ -51,24 +51,19 @@ def follow_sets(
     solve = solvers[one_of(method, "method", solvers)]
     counts = None if k is None else _counts(k, len(family))
     n = VALUES if counts is None else max(VALUES, int(counts.max()) + 1)
-    spectra: list[Any] = []
-    with progress("Solving each interval", total=len(family), unit="interval") as bar:
-        for operator in family:
-            spectra.append(solve(operator, n=n))
-            bar.update()
+    intervals = progress("Solving each interval", family, unit="interval")
+    spectra: list[Any] = [solve(operator, n=n) for operator in intervals]
     width = min(len(spectrum.values) for spectrum in spectra)
     values = np.array([spectrum.values[:width] for spectrum in spectra])
     warnings: list[str] = []
     if level is not None:
         counts = (values > fraction(level, "level")).sum(1).clip(1)
-        warnings += [
-            Caution(
-                "too_many_sets",
+        if counts.max() == VALUES < len(family.pooled):
+            text = (
                 f"Some intervals have {VALUES} values or more above {level:g}, and only {VALUES} "
-                "sets are followed.",
-                "Use a longer lag or a higher level=.",
+                "sets are followed."
             )
-        ] * bool(counts.max() == VALUES < len(family.pooled))
+            warnings.append(Caution("too_many_sets", text, "Use a longer lag or a higher level=."))
     elif counts is None:
         counts, warnings = counts_by_gap(values, np.array([noise_floor(op) for op in family]))
 
@@ -127,7 +122,5 @@ def _identified(
             sides = sorted(earlier[a] for a in before), sorted(numbers[b] for b in after)
             events.append(Event(float(times[i]), kind, *(tuple(map(set_name, s)) for s in sides)))
         labels.append(np.array([0, *numbers])[own[i]])
-    labels.append(
-        np.array([0, *numbers])[found[-1].end_labels]
-    )  # where the last interval leaves its sets
+    labels.append(np.array([0, *numbers])[found[-1].end_labels])  # where the last sets are left
     return np.array(labels), tuple(events)

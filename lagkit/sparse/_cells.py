@@ -1,6 +1,7 @@
 """Cells adapted to the data: each holds the points that are nearest to its site."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from .._core.display import Summary, counted
 from .._core.frozen import Array, Result
 from ..errors import LagkitError, positive, whole
-from ..grid import positions_in
+from ..grid import as_points, positions_in
 from ..tracks import Tracks
 from ..vessel import AXES, axis_index
 
@@ -114,12 +115,7 @@ class AdaptedCells(Result):
 
     def locate(self, points: Any) -> Array:
         """The cell of each of `points` (..., d), or -1 well outside the data's bounds."""
-        points = np.asarray(points, float)
-        if points.shape[-1:] != (self.dim,):
-            raise LagkitError(
-                f"The points have the shape {points.shape}, but the cells have {self.dim} axes. "
-                f"Give (n, {self.dim})."
-            )
+        points = as_points(points, self.dim, "the cells have", float)
         own = self._reduced(points.reshape(-1, self.dim))
         inside = self._holds(own)
         cells = np.full(len(own), -1, np.int32)
@@ -230,9 +226,7 @@ def _halved(points: Array, count: int) -> list[Array]:
 def _in_hull(probes: Array, points: Array) -> Array:
     inside = np.ones(len(probes), bool)
     if points.shape[1] > 1:
-        try:
+        with suppress(QhullError):  # the points lie in a slanted plane, so the bounds must do
             for face in ConvexHull(points).equations:
                 inside &= probes @ face[:-1] + face[-1] <= 0
-        except QhullError:  # the points lie in a slanted plane, so the bounds must do
-            pass
     return inside

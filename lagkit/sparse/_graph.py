@@ -86,9 +86,8 @@ class TrackGraph(Result):
                 f"fewer, or make it with n={count + 1}."
             )
         if not count:
-            warn(
-                ["The graph's spectrum has no gap, so no sets stand out. Give sets= to force some."]
-            )
+            text = "The graph's spectrum has no gap, so no sets stand out."
+            warn([Caution("no_gap", text, "Give sets= to force some.")])
             return TrackSets(np.zeros(len(self.tracks), np.int64), self.vectors[:, :0], self)
         linked = self.weights.sum(axis=1) > 0
         likelihood = np.zeros((len(linked), count))
@@ -234,13 +233,11 @@ def graph_of(tracks: Tracks, shots: Snapshots, neighbours: int | None, n: int) -
 
     warnings = []
     if alone := size - len(linked):
-        warnings.append(
-            Caution(
-                "tracks_alone",
-                f"{counted(alone, 'track')} {'is' if alone == 1 else 'are'} in no frame that the "
-                "graph uses, and so in no set.",
-            )
+        text = (
+            f"{counted(alone, 'track')} {'is' if alone == 1 else 'are'} in no frame that the "
+            "graph uses, and so in no set."
         )
+        warnings.append(Caution("tracks_alone", text))
     if (span := float(np.median(tracks.durations)) / tracks.clock.duration) < 0.5:
         warnings.append(
             Caution(

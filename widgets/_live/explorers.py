@@ -21,6 +21,7 @@ from .._plots.sets import NO_SETS, sets_panel
 from .._plots.space import on_page
 from ..layers import Marks
 from .controls import CutControl, Status, beside, button, labelled, notice, row
+from .form import in_form
 from .picture import LiveView, Picture, bare
 from .session import Dye, Session
 
@@ -46,14 +47,10 @@ class SetsExplorer(Explorer):
     def __init__(self, result: Analysis | Session, *, geometry: Any = None) -> None:
         super().__init__(result)
         settings, slow = self.result.settings, {"continuous_update": False}
-        limits: dict[str, Any] = {
-            "value": settings.sets or 1,
-            "min": 1,
-            "max": self.session.most_sets,
-        }
+        limits = {"value": settings.sets or 1, "min": 1, "max": self.session.most_sets}
         self.number = labelled(ipw.IntSlider, "Number of sets", **limits, **slow)
-        limits = {"value": settings.threshold, "min": 0, "max": max(0.99, settings.threshold)}
-        self.threshold = labelled(ipw.FloatSlider, "Threshold", step=0.01, **limits, **slow)
+        cuts = {"value": settings.threshold, "min": 0, "max": max(0.99, settings.threshold)}
+        self.threshold = labelled(ipw.FloatSlider, "Threshold", step=0.01, **cuts, **slow)
         self.plane = CutControl(self.session.space, self._cut, on=False)
         self.view, self.table, self._spectrum = LiveView(None, geometry), ipw.HTML(), Picture()
         self.table.add_class("lagkit-sets")
@@ -98,7 +95,8 @@ def _sets_table(result: Analysis) -> str:
     cell = f'<td style="padding:2px 5px;border-bottom:1px solid {PALE};text-align:left">{{}}</td>'
     body = "".join(f"<tr>{''.join(map(cell.format, cells))}</tr>" for cells in rows)
     table = f'<table style="border-collapse:collapse;width:100%;font-size:12px">{body}</table>'
-    return styled(table) + "".join(notice(text, "warning") for text in result.sets.warnings)
+    warnings = (notice(text, "warning", in_form) for text in result.sets.warnings)
+    return styled(table) + "".join(warnings)
 
 
 class DyeExplorer(Explorer):
@@ -228,10 +226,8 @@ class FieldExplorer(Explorer):
         operator = self.result.operator
         self._own = {str(name): per_box(operator, v) for name, v in (fields or {}).items()}
         self.field = labelled(ipw.Dropdown, "Show", options=list(self._fields()))
-        self.view, self.plane = (
-            LiveView(None, geometry),
-            CutControl(self.session.space, self._redraw),
-        )
+        self.view = LiveView(None, geometry)
+        self.plane = CutControl(self.session.space, self._redraw)
         self.hold(self.status, beside(self.view, self.field, self.plane))
         self._draw()
         self.field.observe(lambda _: self._redraw(), "value")

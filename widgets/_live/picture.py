@@ -87,11 +87,8 @@ class LiveView(ipw.VBox):
             self._fixed = tuple(shape.surface(scene.vessel, scene.units) for shape in self._shapes)
             if self.plot is not None:
                 _k3d.release(self.plot)
-            self.plot, self._key, self._drawn = (
-                _k3d.empty_plot(scene),
-                _k3d.key_object({}, None),
-                {},
-            )
+            self.plot, self._key = _k3d.empty_plot(scene), _k3d.key_object({}, None)
+            self._drawn = {}
             self.plot.mode = "callback" if self._clicked else "view"
         before, self._drawn = self._drawn, {}
         for layer in (*scene.layers, *self._fixed, *scene.rulers):

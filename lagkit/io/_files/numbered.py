@@ -56,12 +56,8 @@ def one_family(files: Sequence[Path], part: str | None = None) -> tuple[list[Pat
         )
     chosen = found.pop(fitting[0])
     others = counted(len(files) - len(chosen), "file")
-    return chosen, [
-        Note(
-            "one_series",
-            f"Read {fitting[0]}, and left out {others} named otherwise: {listed(found)}.",
-        )
-    ]
+    text = f"Read {fitting[0]}, and left out {others} named otherwise: {listed(found)}."
+    return chosen, [Note("one_series", text)]
 
 
 def file_numbers(files: Sequence[Path]) -> list[float]:

@@ -132,6 +132,11 @@ def role_of(name: str) -> tuple[str, int] | None:
     return None if found == ("time", 1) and unit in ("K", "°C", "C", "degC") else found
 
 
+def role_name(name: str) -> str:
+    """That role alone; empty if there is none."""
+    return role[0] if (role := role_of(name)) else ""
+
+
 def distinct(names: Sequence[str], same: Callable[[int, int], bool]) -> list[str]:
     """`names` made unique. A blank one, or one that repeats the `same` values, becomes its number.
 

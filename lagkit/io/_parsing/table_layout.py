@@ -107,10 +107,9 @@ def layout_of(text: str, *, wanted: Iterable[str] = ()) -> Layout | None:
     else:
         names = _full_names(lines, header, start, separator, width, sample)
     top = lines[bool(stated) : start if header is None else header]
-    skipped = sum(bool(line.strip(separator + " \t")) for line in top)
-    notes: list[str] = [
-        Note("preamble", f"Skipped {counted(skipped, 'line')} above the table.")
-    ] * bool(skipped)
+    notes: list[str] = []
+    if skipped := sum(bool(line.strip(separator + " \t")) for line in top):
+        notes.append(Note("preamble", f"Skipped {counted(skipped, 'line')} above the table."))
     return Layout(separator, names, start, sample, header is not None, notes)
 
 

@@ -59,10 +59,8 @@ def seconds(values: Any, name: str, day_first: bool | None, what: object) -> Sec
     else:
         texts = [plain(str(value)) for value in distinct]
         there = np.array([not is_blank(text) for text in texts])
-        texts, where = (
-            [text for text in texts if not is_blank(text)],
-            f"the column {name} of {what}",
-        )
+        texts = [text for text in texts if not is_blank(text)]
+        where = f"the column {name} of {what}"
         if not texts or _CLOCK.fullmatch(texts[0]):
             found = _clocks(texts, where) if texts else Seconds(np.empty(0))
         else:
@@ -98,11 +96,8 @@ def _clocks(texts: list[str], where: str) -> Seconds:
         if match[4] is None and minutes_first:
             hours, minutes, rest = 0, hours, minutes
         elif match[4] is None and not notes:
-            notes.append(
-                Note(
-                    "hours_and_minutes", f"Times such as {match[0]} are read as hours and minutes."
-                )
-            )
+            note = f"Times such as {match[0]} are read as hours and minutes."
+            notes.append(Note("hours_and_minutes", note))
         if match[6]:
             hours = hours % 12 + 12 * (match[6].lower() == "pm")
         fraction = float((match[5] or "0").replace(",", "."))

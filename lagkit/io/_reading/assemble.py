@@ -68,24 +68,23 @@ def assemble(found: Rows | Frames | Tracks, options: Options, origin: Origin) ->
         origin = replace(origin, as_read=table.as_read, as_kept=(len(tracks), len(tracks.time)))
     labels = whole_if_possible(tracks.ids) if names is None else names[tracks.ids.astype(int)]
     files = tuple(dict.fromkeys([*origin.files, *map(str, rows.files)]))
-    tracks = replace(
-        tracks,
-        ids=labels,
-        source=replace(origin, files=files),
-        time_is_age=rows.time_is_age,
-    )
+    source = replace(origin, files=files)
+    tracks = replace(tracks, ids=labels, source=source, time_is_age=rows.time_is_age)
     return Assembled(tracks, rows.velocity_unit)
 
 
 def _all_frames(frames: Frames, what: str) -> Rows:
     parts: list[Rows] = []
-    with progress("Reading", total=len(frames.times), unit="frame") as bar:
-        for index, time in enumerate(frames.times):
-            if (part := frames.read(index)) is not None:
-                parts.append(part if part.time is not None else replace(part, time=time))
-                if len(parts) & (len(parts) - 1) == 0:  # at 1, 2, 4, ..., as frames may fill up
-                    _must_fit_all(frames, part, what)
-            bar.update()
+    for index, time in enumerate(progress("Reading", frames.times, unit="frame")):
+        if (part := frames.read(index)) is not None:
+            parts.append(part if part.time is not None else replace(part, time=time))
+            if len(parts) & (len(parts) - 1) == 0:  # at 1, 2, 4, ..., as frames may fill up
+                _must_fit_all(frames, part, what)
+    return joined_frames(parts, frames)
+
+
+def joined_frames(parts: Sequence[Rows], frames: Frames) -> Rows:
+    """Some of the `frames` as one, with what is stated for them all."""
     rows = joined(parts)
     rows.time_unit = frames.time_unit or rows.time_unit
     rows.notes, rows.files = [*frames.notes, *rows.notes], [*frames.files, *rows.files]
@@ -99,9 +98,7 @@ def _must_fit_all(frames: Frames, part: Rows, what: str) -> None:
         must_hold([part], count, what)
     except LagkitError:
         others = [frames.read(at) for at in (count // 4, count // 2, 3 * count // 4, count - 1)]
-        must_hold(
-            [part, *(Rows(None, None, [[]]) if o is None else o for o in others)], count, what
-        )
+        must_hold([part, *(other or Rows(None, None, [[]]) for other in others)], count, what)
 
 
 def must_hold(some: Sequence[Rows], count: int, what: str) -> None:
@@ -126,7 +123,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
         "unit of time": [part.time_unit for part in parts],
         "unit of velocity": [part.velocity_unit for part in parts if part.velocity is not None],
         "number of coordinates": [len(columns_of(part.positions)) for part in parts],
-        "number of id columns": [len(_id_columns(part)) for part in parts],
+        "number of id columns": [len(id_columns(part)) for part in parts],
     }
     for what, values in shared_by_all.items():
         if len(kinds := list(dict.fromkeys(values))) > 1:
@@ -142,16 +139,12 @@ def joined(parts: Sequence[Rows]) -> Rows:
             setattr(part, name, None)
         return columns
 
-    ids = tuple(_one_kind(column) for column in zip(*map(_id_columns, parts), strict=True))
+    ids = tuple(_one_kind(column) for column in zip(*map(id_columns, parts), strict=True))
     time = np.concatenate([np.broadcast_to(part.time, len(part)) for part in parts])
     shared = [name for name in parts[0].attributes if all(name in p.attributes for p in parts)]
     if lost := {name for part in parts for name in part.attributes} - set(shared):
-        notes.append(
-            Note(
-                "partial_attributes",
-                f"Left out what only some frames have: {', '.join(sorted(lost))}.",
-            )
-        )
+        text = f"Left out what only some frames have: {', '.join(sorted(lost))}."
+        notes.append(Note("partial_attributes", text))
     return replace(
         parts[0],
         ids=ids[0] if len(ids) == 1 else ids or None,
@@ -171,14 +164,9 @@ def without_padding(rows: Rows) -> Rows:
         return rows
 
     def kept(values: Any) -> Any:
-        several = isinstance(values, list | tuple)
-        return (
-            type(values)(map(kept, values))
-            if several
-            else None
-            if values is None
-            else values[filled]
-        )
+        if isinstance(values, list | tuple):
+            return type(values)(map(kept, values))
+        return None if values is None else values[filled]
 
     parts = {name: kept(getattr(rows, name)) for name in ("ids", "time", "positions", "velocity")}
     return replace(rows, **parts, attributes={k: kept(v) for k, v in rows.attributes.items()})
@@ -190,7 +178,8 @@ def _one_kind(pieces: Sequence[Any]) -> Array:
     return np.concatenate([np.asarray(piece, object) for piece in pieces])
 
 
-def _id_columns(rows: Rows) -> tuple[Any, ...]:
+def id_columns(rows: Rows) -> tuple[Any, ...]:
+    """The columns that make up the id: none, one or several."""
     return () if rows.ids is None else rows.ids if isinstance(rows.ids, tuple) else (rows.ids,)
 
 

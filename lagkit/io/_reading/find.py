@@ -62,7 +62,7 @@ def find(given: Sequence[str], format: str | None) -> tuple[Format, list[Path], 
         file = Probe(paths[0])
         if not file.is_folder:
             return _format_of_file(file, wanted), paths, []
-        if found := (wanted if wanted.recognise(file) else None) if wanted else format_of(file):
+        if found := _recognised(file, wanted):
             return found, paths, []
         paths = [path for path in file.path.iterdir() if not path.name.startswith((".", "~$"))]
     _limits.at_most(len(paths), _limits.FILES, f"files in {given[0]}")
@@ -83,21 +83,20 @@ def paths_matching(text: str) -> list[Path]:
 
 
 def _format_of_file(file: Probe, wanted: Format | None) -> Format:
-    empty = not file.head.strip()  # as is the file that stands for an OpenFOAM case
-    found = _format_if_empty(file, wanted) if empty else wanted or format_of(file)
-    if found:
-        return found
-    if empty:
+    if not file.head.strip():  # as is the file that stands for an OpenFOAM case
+        if (found := _recognised(file, wanted)) and found.name != "table":
+            return found
         raise LagkitError(f"{file.path} is empty, so it holds no tracks. Export it again.")
+    if found := wanted or format_of(file):
+        return found
     raise LagkitError(
         f"{file.path} is in no format that lagkit recognises. If it is one of these, give format= "
         f"(--format): {', '.join(formats())}. Otherwise export a table of id, time, x, y and z."
     )
 
 
-def _format_if_empty(file: Probe, wanted: Format | None) -> Format | None:
-    found = (wanted if wanted.recognise(file) else None) if wanted else format_of(file)
-    return None if found is None or found.name == "table" else found
+def _recognised(file: Probe, wanted: Format | None) -> Format | None:
+    return (wanted if wanted.recognise(file) else None) if wanted else format_of(file)
 
 
 def _among(
@@ -123,11 +122,8 @@ def _among(
     others = set(files) - set(chosen)
     if not others or rivals[0].name in INDEXES:
         return rivals[0], chosen, []
-    note = Note(
-        "other_files",
-        f"Left out {counted(len(others), 'file')} without tracks: {listed(families(others))}.",
-    )
-    return rivals[0], chosen, [note]
+    text = f"Left out {counted(len(others), 'file')} without tracks: {listed(families(others))}."
+    return rivals[0], chosen, [Note("other_files", text)]
 
 
 def _by_format(
@@ -147,7 +143,7 @@ def _format_in_company(file: Probe, wanted: Format | None, any_table: bool) -> F
     """The format of one file among others, where logs and notes must not pass for tables."""
     if file.suffix in _BYSTANDERS or not file.head.strip():
         return None
-    found = (wanted if wanted.recognise(file) else None) if wanted else format_of(file)
+    found = _recognised(file, wanted)
     if found and found.name == "table":
         layout = file.layout
         return found if layout and (any_table or {"x", "y"} <= layout.roles) else None

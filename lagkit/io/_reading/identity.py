@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.display import counted
 from ..._core.findings import Note, NotedCaution
 from ..._core.frozen import Array
 from ...errors import LagkitError
@@ -65,9 +66,8 @@ def _combined(parts: tuple[Any, ...]) -> tuple[Array, Array]:
     example = np.zeros(key.max() + 1, np.int64)
     example[key] = np.arange(len(key))
     pieces = zip(*(labels[codes[example]].tolist() for codes, labels in columns), strict=True)
-    return np.where(missing, np.nan, key) if missing.any() else key, np.array(
-        [*map("/".join, pieces)]
-    )
+    names = np.array([*map("/".join, pieces)])
+    return np.where(missing, np.nan, key) if missing.any() else key, names
 
 
 def is_erratic(positions: Array) -> bool:
@@ -96,14 +96,19 @@ def one_tracer(rows: Rows) -> bool:
     return True
 
 
+def shared_ids(files: int) -> Note:
+    """The note for files that continue each other's tracks."""
+    return Note("shared_ids", f"An id means the same particle in all {counted(files, 'file')}.")
+
+
 def require_equal_frames(sizes: Array) -> None:
     """Refuse to take row order for identity, if frames have these differing numbers of rows."""
     if sizes.min() != sizes.max():
-        raise LagkitError(
+        text = (
             f"There are no particle ids, and the number of rows varies from {sizes.min():,} to "
-            f"{sizes.max():,} between times, so their order cannot stand for identity. "
-            + _NAME_THE_ID
+            f"{sizes.max():,} between times, so their order cannot stand for identity."
         )
+        raise LagkitError(Note.of(_NAME_THE_ID, statement=text))
 
 
 def from_row_order(time: Array, positions: Array) -> tuple[Array, list[str]]:
@@ -111,25 +116,19 @@ def from_row_order(time: Array, positions: Array) -> tuple[Array, list[str]]:
     order = np.argsort(time, kind="stable")
     sizes = np.unique(time, return_counts=True)[1]
     if len(sizes) == 1:
-        return np.arange(len(time)), [
-            Note("numbered_by_row", "There are no ids, so the particles are numbered by row.")
-        ]
+        note = "There are no ids, so the particles are numbered by row."
+        return np.arange(len(time)), [Note("numbered_by_row", note)]
     require_equal_frames(sizes)
     ids = np.empty(len(time), np.int64)
     ids[order] = np.tile(np.arange(sizes[0]), len(sizes))
     if sizes[0] == 1:
-        return ids, [
-            Note(
-                "one_tracer",
-                "There are no ids, and one row for each time: this is read as one tracer.",
-            )
-        ]
+        note = "There are no ids, and one row for each time: this is read as one tracer."
+        return ids, [Note("one_tracer", note)]
     note = "There are no particle ids, so row order is taken as identity. "
     sample = order.reshape(len(sizes), -1)[:20, :2000]
     before, after = positions[sample[:-1]], positions[sample[1:]]
-    if (positions[order[: sizes[0]]] == positions[order[-sizes[0] :]]).all() and (
-        before == after
-    ).all():
+    first, last = positions[order[: sizes[0]]], positions[order[-sizes[0] :]]
+    if (first == last).all() and (before == after).all():
         raise LagkitError(
             "There are no tracks: the points have no ids and never move, like the nodes of a grid. "
             "Export the particles instead."

@@ -44,12 +44,8 @@ def resolved(
         and 0 < unlinked.sum() < len(rows)
         and (np.diff(time[rows[unlinked]]) == 0).any()
     ):
-        notes.append(
-            Note(
-                "unlinked_rows",
-                f"Dropped {counted(int(unlinked.sum()), 'row')} with the id -1, as unlinked.",
-            )
-        )
+        text = f"Dropped {counted(int(unlinked.sum()), 'row')} with the id -1, as unlinked."
+        notes.append(Note("unlinked_rows", text))
         rows = rows[~unlinked]
     distinct, codes = np.unique(ids[rows], return_inverse=True)
     names = whole_if_possible(distinct) if names is None else names[distinct.astype(int)]
@@ -58,12 +54,8 @@ def resolved(
     again = _again(codes, time[rows])
     copies = again & np.append(False, (np.diff(positions[rows], axis=0) == 0).all(1))
     if copies.any():
-        notes.append(
-            Note(
-                "copied_rows",
-                f"Dropped {counted(int(copies.sum()), 'row')} that repeated another exactly.",
-            )
-        )
+        text = f"Dropped {counted(int(copies.sum()), 'row')} that repeated another exactly."
+        notes.append(Note("copied_rows", text))
         rows, codes, again = rows[~copies], codes[~copies], again[~copies]
     points = positions[rows]
     if again.any():

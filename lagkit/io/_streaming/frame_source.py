@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from uuid import uuid4
 import numpy as np
 
 from ...errors import LagkitError
-from .._reading.assemble import Assembled, Origin, assemble, joined
+from .._reading.assemble import Assembled, Origin, assemble, joined_frames
 from .._reading.find import reading
 from .._reading.identity import require_equal_frames
 from .._reading.registry import named
@@ -95,10 +95,7 @@ class Shelf:
         if not parts:
             return None
         with reading(self.origin.path):
-            rows, frames = joined(parts), self.frames
-            rows.time_unit = frames.time_unit or rows.time_unit
-            rows.notes, rows.files = [*frames.notes, *rows.notes], [*frames.files, *rows.files]
-            return assemble(rows, self.options, self.origin)
+            return assemble(joined_frames(parts, self.frames), self.options, self.origin)
 
     def _check_row_order(self, pieces: list[Rows]) -> None:
         if pieces and pieces[0].ids is None:
@@ -114,17 +111,14 @@ def _by_time(frames: Frames) -> dict[float, list[int]]:
     return pieces
 
 
+@dataclass(frozen=True)
 class _Listing:
     """What to list. Each opening has its own token, so a worker never uses a stale list."""
 
-    def __init__(self, token: str, format: str, files: tuple[Path, ...], options: Options) -> None:
-        self.token, self.format, self.files, self.options = token, format, files, options
-
-    def __hash__(self) -> int:
-        return hash(self.token)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Listing) and self.token == other.token
+    token: str
+    format: str = field(compare=False)
+    files: tuple[Path, ...] = field(compare=False)
+    options: Options = field(compare=False)
 
 
 @lru_cache(maxsize=2)

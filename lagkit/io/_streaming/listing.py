@@ -6,10 +6,9 @@ from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 
-from ..._core.display import counted
-from ..._core.findings import Note
 from ...tracks import Clock
 from .._files.numbered import families
+from .._reading.identity import shared_ids
 from .._reading.registry import Format
 from .._reading.rows import Frames, Options, Rows
 
@@ -62,10 +61,6 @@ def chained(files: Sequence[Path], one: Callable[[Path], Indexed | None]) -> Ind
     return Indexed(
         [time for part in parts for time in part.times],
         read,
-        notes=[
-            Note(
-                "shared_ids", f"An id means the same particle in all {counted(len(parts), 'file')}."
-            )
-        ],
+        notes=[shared_ids(len(parts))],
         sizes=sizes if len(sizes) == len(places) else None,
     )

@@ -14,7 +14,7 @@ from ..._core.frozen import Array
 from ...errors import LagkitError, positive
 from ...tracks import Tracks
 from .._files.numbered import listed
-from .._parsing.column_names import role_of, split_unit, squeezed, unit_named
+from .._parsing.column_names import role_name, role_of, split_unit, squeezed, unit_named
 from .._reading.assemble import without_padding
 from .._reading.rows import Frames, Options, Rows
 from .columns import CLOCKS, IF_A_FIELD, Choice, choose, rows_from_choice, rows_from_columns
@@ -86,8 +86,8 @@ def _rows(arrays: Arrays, options: Options, what: object, need: str) -> Rows:
     stated, step = _stated(arrays), arrays.get("dt")
     arrays = {name: _tidied(values) for name, values in arrays.items() if name not in stated}
     many = {name: values for name, values in arrays.items() if values.size > 1}
-    named = any((role_of(name) or "-")[0] == "x" for name in many)
-    timed = any((role_of(name) or "-")[0] in CLOCKS for name in many)
+    named = any(role_name(name) == "x" for name in many)
+    timed = any(role_name(name) in CLOCKS for name in many)
     if timed and not options.columns:
         arrays = many  # a single number called T or step is then a setting of the run
     if len(many) == 1 and not named and (table := next(iter(many.values()))).ndim == 2:
@@ -102,9 +102,8 @@ def _rows(arrays: Arrays, options: Options, what: object, need: str) -> Rows:
         rows.notes += notes
     if rows.time_unit == "frame" and step is not None and step.size == 1:
         rows.time, rows.time_unit = rows.time * positive(step.item(), "file's dt"), None
-        rows.notes.append(
-            Note("time_from_dt", f"Times are the frame numbers × the file's dt, {step.item():g}.")
-        )
+        text = f"Times are the frame numbers × the file's dt, {step.item():g}."
+        rows.notes.append(Note("time_from_dt", text))
     rows.length_unit = rows.length_unit or stated.get("length_unit")
     rows.time_unit = rows.time_unit or stated.get("time_unit")
     rows.rpm = stated.get("rpm")
@@ -143,7 +142,7 @@ def _components(
     arrays: Arrays, options: Options, what: object
 ) -> tuple[Arrays, list[str] | None, list[str]]:
     """The arrays with positions and velocities split by axis; and the order of the axes left."""
-    roles = {role[0] for name in arrays if (role := role_of(name))}
+    roles = set(map(role_name, arrays))
     if {"x", "y"} <= roles or "y" in options.columns:
         return arrays, _axis_order(options, 2), []
     bare = {name: squeezed(split_unit(name)[0]) for name in arrays}
@@ -162,7 +161,7 @@ def _components(
     notes: list[str] = []
     order = _axis_order(options, 3) if len(shape) == 3 else None
     short = [axis for axis in (len(shape) - 1, 0, 1) if shape[axis] in (2, 3)]
-    clocks = [v.shape for n, v in arrays.items() if (role_of(n) or "-")[0] in ("time", "frame")]
+    clocks = [v.shape for n, v in arrays.items() if role_name(n) in ("time", "frame")]
     if order is None and len(shape) == 3 and clocks:
         others = {axis: [n for at, n in enumerate(shape) if at != axis] for axis in short}
         short = [axis for axis in short if clocks[0][0] in others[axis]] or short
@@ -171,17 +170,13 @@ def _components(
         raise LagkitError(f"The array {found[0]} has the shape {shape}. Check axes= (--axes).")
     if order is None and len(shape) == 3:
         if len(set(short)) > 1:
-            notes.append(
-                Note(
-                    "xyz_axis",
-                    f"In {found[0]}, of shape {shape}, axis {axis + 1} is taken for x, y, z.",
-                )
-            )
+            text = f"In {found[0]}, of shape {shape}, axis {axis + 1} is taken for x, y, z."
+            notes.append(Note("xyz_axis", text))
         if axis == 2 and (not clocks or (found[0] == "positions" and clocks[0] == shape[:1])):
             order = _usual_order(arrays[found[0]], bool(clocks), what)
-            notes += [
-                Note("axes_order", f"The axes of {found[0]} are taken as time, track, xyz.")
-            ] * (not clocks)
+            if not clocks:
+                text = f"The axes of {found[0]} are taken as time, track, xyz."
+                notes.append(Note("axes_order", text))
     speeds = [n for n in vectors if _VELOCITIES.fullmatch(bare[n]) and arrays[n].shape == shape]
     split = {name: values for name, values in arrays.items() if name not in (*found, *speeds)}
     for name, letters in zip((*found, *speeds), ("xyz", "uvw"), strict=False):

@@ -110,12 +110,8 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
     clock, time = next(((role, found[0]) for role in clocks if (found := pick(role))), (None, None))
     x, y, z = (pick(axis) for axis in "xyz")
     if bool(x) != bool(y) and z:
-        notes.append(
-            Note(
-                "plane",
-                f"The plane is that of the columns {(x or y)[0]} and {z[0]}, here called x, y.",
-            )
-        )
+        text = f"The plane is that of the columns {(x or y)[0]} and {z[0]}, here called x, y."
+        notes.append(Note("plane", text))
         x, y, z = x or y, z, []
         given |= {role: [] for role in "uvw" if role not in given}
     # A lone y or z is a height only if no other column could be a coordinate with an odd name.
@@ -132,9 +128,8 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
     if not ((x and y) or height) and "x" in need:
         raise unrecognised(what, "x or y", names)
     if z and x and squeezed(split_unit(x[0])[0]).startswith("lon"):
-        notes.append(
-            Note("not_degrees", f"The column {z[0]} is left out, as it is not in degrees.")
-        )
+        text = f"The column {z[0]} is left out, as it is not in degrees."
+        notes.append(Note("not_degrees", text))
         z = []
     position = [*x, *y, *z, *height]
     velocity = [name for role in "uvw"[: len(position) * (not height)] for name in pick(role)]
@@ -144,9 +139,8 @@ def choose(names: Sequence[str], options: Options, what: object, *, need: str = 
         raise LagkitError("Only the id may be made of several columns. Give the others one each.")
     date = next((n for n in names if squeezed(n) in ("date", "datum") and n != time), None)
     if others := [name for found in passed_over.values() for name in found if name != date]:
-        notes.append(
-            Note("rival_columns", f"Used {listed(passed_over)} rather than {listed(others)}.")
-        )
+        text = f"Used {listed(passed_over)} rather than {listed(others)}."
+        notes.append(Note("rival_columns", text))
     velocity *= len(velocity) == len(position) and not set(velocity) & {*used, *ids}
     return Choice(ids, time, clock, position, velocity, notes, date, names, bool(height))
 
@@ -205,10 +199,9 @@ def rows_from_choice(
             values = as_array(columns[name])
             if values.dtype.kind in "iufb":
                 rows.attributes["speed" if name == "velocity" else name] = values
-    if len(positions) == 2 and rows.attributes and "z" not in options.columns:
-        notes += [Note("no_z", "No column is recognised as z, so the tracks are 2-D.")] * (
-            length_unit != "degrees"
-        )
+    flat = len(positions) == 2 and length_unit != "degrees"
+    if flat and rows.attributes and "z" not in options.columns:
+        notes.append(Note("no_z", "No column is recognised as z, so the tracks are 2-D."))
     return rows
 
 
@@ -216,13 +209,11 @@ def _upright(height: Any, name: str, notes: list[str]) -> list[Any]:
     """A height as three coordinates: along y if its column says so, else along z."""
     role, flat = role_of(name), np.zeros_like(height)
     depth, axis = role == ("height", 1), "y" if role and role[0] == "y" else "z"
-    notes.append(
-        Note(
-            "heights",
-            f"The only position is the column {name}, so the tracks are heights: {axis} is "
-            f"{'minus ' * depth}that column, and the other coordinates are 0.",
-        )
+    text = (
+        f"The only position is the column {name}, so the tracks are heights: {axis} is "
+        f"{'minus ' * depth}that column, and the other coordinates are 0."
     )
+    notes.append(Note("heights", text))
     return [flat, height, flat] if axis == "y" else [flat, flat, -height if depth else height]
 
 
@@ -257,18 +248,13 @@ def _read_time(
         rows.notes += notes
         return
     if unit and not unit_of_kind(unit, "time"):
-        rows.notes.append(
-            Note("unknown_time_unit", f"{unit!r}, in the name {name}, is no known unit of time.")
-        )
+        text = f"{unit!r}, in the name {name}, is no known unit of time."
+        rows.notes.append(Note("unknown_time_unit", text))
         unit = None
     rows.time, rows.time_unit = numbers_in(values, name, options, what), unit
     if unit is None and choice.clock in ("frame", "step"):
         if (np.mod(rows.time[np.isfinite(rows.time)], 1) == 0).all():
             rows.time_unit = choice.clock
         else:
-            rows.notes.append(
-                Note(
-                    "fractional_count",
-                    f"The column {name} has fractions, so it is a time and no count.",
-                )
-            )
+            text = f"The column {name} has fractions, so it is a time and no count."
+            rows.notes.append(Note("fractional_count", text))

@@ -61,9 +61,7 @@ class Reading:
                 table = self._quickly(block)
                 table = self._with_care(block, line) if table is None else table
                 stored.result()
-                stored = aside.submit(
-                    store.add, table, size / len(block)
-                )  # while the next is parsed
+                stored = aside.submit(store.add, table, size / len(block))  # while parsing goes on
                 line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             stored.result()
         return store.columns()
@@ -73,24 +71,17 @@ class Reading:
         """What was passed over."""
         notes: list[str] = []
         if self.skipped:
-            notes.append(
-                Note(
-                    "skipped_lines",
-                    f"Skipped {counted(len(self.skipped), 'line')} of text, comments or totals "
-                    f"among the rows, first line {self.skipped[0]:,}.",
-                )
+            text = (
+                f"Skipped {counted(len(self.skipped), 'line')} of text, comments or totals "
+                f"among the rows, first line {self.skipped[0]:,}."
             )
+            notes.append(Note("skipped_lines", text))
         if self.short:
-            notes.append(
-                Note("short_rows", f"The last cells are missing in {counted(self.short, 'row')}.")
-            )
+            text = f"The last cells are missing in {counted(self.short, 'row')}."
+            notes.append(Note("short_rows", text))
         if self.gaps:
-            notes.append(
-                Note(
-                    "text_gaps",
-                    f"Text counts as a gap in the columns {', '.join(sorted(self.gaps))}.",
-                )
-            )
+            text = f"Text counts as a gap in the columns {', '.join(sorted(self.gaps))}."
+            notes.append(Note("text_gaps", text))
         return notes
 
     def _quickly(self, block: bytes) -> Any:
@@ -146,9 +137,8 @@ class Reading:
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows and all(
-            column.null_count for column in table.columns
-        ):  # a spreadsheet's empty rows
+        # A spreadsheet's empty rows are dropped.
+        if table.num_rows and all(column.null_count for column in table.columns):
             valid = [column.is_valid().to_numpy() for column in table.columns]
             table = table.filter(np.logical_or.reduce(valid))
         return table

@@ -9,18 +9,17 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..._core.display import counted
 from ..._core.findings import Note, key_of
 from ..._core.machine import progress
 from ...errors import LagkitError
 from .._files.encodings import decode, open_bytes
 from .._files.numbered import families, file_numbers, listed, one_family
-from .._parsing.column_names import role_of
+from .._parsing.column_names import role_name, role_of
 from .._parsing.spreadsheet_numbers import decimal_marks, is_number, number
 from .._parsing.table_layout import Layout, layout_of
 from .._parsing.timestamps import DAY, is_stamp
 from .._reading.assemble import joined
-from .._reading.identity import coded, one_tracer
+from .._reading.identity import coded, one_tracer, shared_ids
 from .._reading.rows import Frames, Options, Rows
 from .columns import FILE, Choice, choose, rows_from_choice, unrecognised
 
@@ -77,7 +76,7 @@ def _extras(layout: Layout, choice: Choice) -> tuple[list[str], list[str]]:
     others = [name for name in layout.names if name not in choice.names and not name.isdecimal()]
     cells = {name: layout.column(name)[:20] for name in others[: 10 * _MOST_ATTRIBUTES]}
     kept = [name for name in cells if cells[name] and all(map(is_number, cells[name]))]
-    kept = [name for name in kept if (role_of(name) or "-")[0] not in ("x", "y", "z")]
+    kept = [name for name in kept if role_name(name) not in ("x", "y", "z")]
     kept = kept[:_MOST_ATTRIBUTES]
     left = [
         name for name in others if name not in kept and cells.get(name, True) and not role_of(name)
@@ -137,10 +136,8 @@ def series(
         named = all(re.search(r"(?i)(?<![a-z])(time|t)[-_= ]?\d", path.name) for path in files)
         times = file_numbers(files)
         counts = not named and all(time == int(time) for time in times)
-        notes += [
-            *more,
-            Note("time_from_names", "The files hold no time, so it is the number in their names."),
-        ]
+        text = "The files hold no time, so it is the number in their names."
+        notes += [*more, Note("time_from_names", text)]
         return Frames(
             times, lambda i: _or_empty(read, files[i], options), "frame" if counts else None, notes
         )
@@ -156,12 +153,8 @@ def series(
 def _or_empty(read: Callable[[Path, Options, str], Rows], path: Path, options: Options) -> Rows:
     if path.stat().st_size > 4:
         return read(path, options, "x y")
-    return Rows(
-        None,
-        None,
-        [[]],
-        notes=[Note("empty_files", "Some files are empty, and count as without particles.")],
-    )
+    note = Note("empty_files", "Some files are empty, and count as without particles.")
+    return Rows(None, None, [[]], notes=[note])
 
 
 def _together(
@@ -169,12 +162,10 @@ def _together(
 ) -> Rows:
     """Files that each state their times."""
     parts, paths = [], []
-    with progress("Reading", total=len(files), unit="file") as bar:
-        for path in files:
-            if len(part := _or_empty(read, path, options)):
-                parts.append(part)
-                paths.append(path)
-            bar.update()
+    for path in progress("Reading", files, unit="file"):
+        if len(part := _or_empty(read, path, options)):
+            parts.append(part)
+            paths.append(path)
     for path, part in zip(paths, parts, strict=True):
         if part.time is None:
             raise unrecognised(path, "time", part.names)
@@ -189,11 +180,7 @@ def _together(
         notes.append(Note("track_a_file", "There are no ids, so each file is read as one track."))
     elif lasting and "id" not in options.columns:
         _refuse_shared_ids(parts, paths, spans)
-        notes.append(
-            Note(
-                "shared_ids", f"An id means the same particle in all {counted(len(parts), 'file')}."
-            )
-        )
+        notes.append(shared_ids(len(parts)))
     rows = joined(parts)
     return replace(rows, notes=[*rows.notes, *notes])
 

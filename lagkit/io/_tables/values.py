@@ -56,12 +56,8 @@ def in_one_unit(
         if own in (None, unit) or (unit or "").startswith("deg"):
             continue
         if kind == "velocity":
-            notes.append(
-                Note(
-                    "velocity_units",
-                    "The velocities are left out: their components differ in unit.",
-                )
-            )
+            text = "The velocities are left out: their components differ in unit."
+            notes.append(Note("velocity_units", text))
             return [], None
         size, wanted = si_factor(own, "length"), si_factor(unit, "length")
         if size is None or wanted is None:
@@ -71,11 +67,7 @@ def in_one_unit(
         values[axis] = values[axis] * (size / wanted)
         notes.append(Note("column_converted", f"The column {names[axis]} is converted to {unit}."))
     if kind == "length" and unit and not (unit_of_kind(unit, "length") or unit.startswith("deg")):
-        notes.append(
-            Note(
-                "unknown_length_unit",
-                f"{unit!r}, in the name {names[0]}, is no known unit of length.",
-            )
-        )
+        text = f"{unit!r}, in the name {names[0]}, is no known unit of length."
+        notes.append(Note("unknown_length_unit", text))
         unit = None
     return values, unit

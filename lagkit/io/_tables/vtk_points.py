@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.findings import Note
 from ...errors import LagkitError
-from .._parsing.column_names import role_of
+from .._parsing.column_names import role_name
 from .._reading.rows import Frames, Options, Rows
 from ..vtk import GRIDS, Dataset, beside, read_dataset, read_index, sources_of
 from .clouds import cloud_rows, names_a_clock, pick, with_defaults, without_clocks
@@ -45,20 +45,19 @@ def read_points(path: Path, options: Options) -> Rows | None:
     if (ghosts := arrays.pop("vtkGhostType", None)) is not None:
         owned = ghosts.astype(np.uint8) & _DUPLICATE == 0
         arrays = {name: values[owned] for name, values in arrays.items()}
-        notes += [
-            Note("ghost_points", "Dropped ghost points, which copy those of another piece.")
-        ] * (not owned.all())
+        if not owned.all():
+            text = "Dropped ghost points, which copy those of another piece."
+            notes.append(Note("ghost_points", text))
     options = with_defaults(options, x="Points:0", y="Points:1", z="Points:2")
-    has_id = "id" in options.columns or any((role_of(n) or [""])[0] == "id" for n in arrays)
+    has_id = "id" in options.columns or any(role_name(n) == "id" for n in arrays)
     if not has_id and (index := next((n for n in arrays if n.lower() in ("index", "idx")), None)):
         options = with_defaults(options, id=index)
         notes.append(Note("id_array", f"The array {index!r} is taken as the particles' id."))
     rows = cloud_rows(arrays, options, path)
     if rows.ids is None and rows.time is not None and ghosts is None:
         rows.ids = _line_numbers(read_dataset(path))
-        notes += [Note("track_a_line", "There are no ids, so each line is read as a track.")] * (
-            rows.ids is not None
-        )
+        if rows.ids is not None:
+            notes.append(Note("track_a_line", "There are no ids, so each line is read as a track."))
     rows.notes += notes
     rows.files += [path, *sources_of(path)]
     return rows
@@ -113,12 +112,8 @@ def indexed_frames(index: Path, options: Options, block: str | None = None) -> F
     times = [time for time in stated if time is not None]
     if not times:
         frames = frames_of(files, range(len(files)), options, "frame")
-        notes.append(
-            Note(
-                "counted_frames",
-                f"{index.name} states no times, so its files are counted as frames.",
-            )
-        )
+        text = f"{index.name} states no times, so its files are counted as frames."
+        notes.append(Note("counted_frames", text))
     elif len(times) == len(files):
         frames = frames_of(files, times, options)
     else:
@@ -140,9 +135,8 @@ def one_index(files: list[Path], options: Options) -> Frames:
         by_name = {path.name: path for path in by_name.values()}
     chosen = by_name[pick(list(by_name), options.part, "series of particles", files[0].parent)]
     frames = indexed_frames(chosen, options)
-    frames.notes.append(
-        Note("one_series", f"Read {chosen.name}, and left out the other series beside it.")
-    )
+    text = f"Read {chosen.name}, and left out the other series beside it."
+    frames.notes.append(Note("one_series", text))
     return frames
 
 
