@@ -47,10 +47,10 @@ class SetsExplorer(Explorer):
     def __init__(self, result: Analysis | Session, *, geometry: Any = None) -> None:
         super().__init__(result)
         settings, slow = self.result.settings, {"continuous_update": False}
-        limits = {"value": settings.sets or 1, "min": 1, "max": self.session.most_sets}
+        limits: Any = {"value": settings.sets or 1, "min": 1, "max": self.session.most_sets}
         self.number = labelled(ipw.IntSlider, "Number of sets", **limits, **slow)
-        cuts = {"value": settings.threshold, "min": 0, "max": max(0.99, settings.threshold)}
-        self.threshold = labelled(ipw.FloatSlider, "Threshold", step=0.01, **cuts, **slow)
+        limits = {"value": settings.threshold, "min": 0, "max": max(0.99, settings.threshold)}
+        self.threshold = labelled(ipw.FloatSlider, "Threshold", step=0.01, **limits, **slow)
         self.plane = CutControl(self.session.space, self._cut, on=False)
         self.view, self.table, self._spectrum = LiveView(None, geometry), ipw.HTML(), Picture()
         self.table.add_class("lagkit-sets")
