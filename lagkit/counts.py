@@ -16,8 +16,8 @@ from ._core.machine import in_threads, memory, progress, require_memory, spans, 
 from ._core.workers import slots, spread, using
 from ._numerics.kernels.counting import count_rows, group_by_cell, tally
 from ._numerics.products import balanced_spans, sorted_csr
-from .errors import LagkitError, one_of, positive, whole
-from .grid import BoxGrid, Partition
+from .errors import LagkitError, one_of, positive, require_kind, whole
+from .grid import BoxGrid, Partition, require_tracks
 from .regions import Region, as_region
 from .tracks import PairSource
 from .units import Quantity, Units
@@ -185,6 +185,8 @@ def count_transitions(
     client : a Dask client. Its workers read and count a stream from `open_tracks`, each some of
         the intervals. Tracks in memory are counted here, which is faster than sending them.
     """
+    require_tracks(tracks)
+    require_kind(grid, "n_cells", "grid", "Make one with BoxGrid.covering(tracks, box=...).")
     units, clock = tracks.units, tracks.clock
     if grid.dim != tracks.vessel.dim:
         raise LagkitError(
@@ -245,6 +247,8 @@ def count_map(
     units: Units,
 ) -> Counts:
     """Count where `flow_map` takes the midpoints of a regular sub-grid in each box."""
+    require_kind(flow_map, "__call__", "flow map", "Give a function of points (n, d).")
+    require_kind(grid, "size", "grid", "Make one with BoxGrid.spanning(lower, upper, shape).")
     per_axis = whole(points_per_axis, "number of points along an axis")
     corners = np.array([grid.lower, grid.upper])
     vessel = Vessel.around(corners, up="xyz"[grid.dim - 1])

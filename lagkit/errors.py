@@ -59,6 +59,12 @@ def one_of(value: Any, name: str, choices: Iterable[str]) -> str:
     return value
 
 
+def require_kind(value: Any, attribute: str, name: str, remedy: str) -> None:
+    """Refuse a `value` that lacks the `attribute` by which its kind is known."""
+    if not hasattr(value, attribute):
+        raise LagkitError(f"A {type(value).__name__} cannot serve as the {name}. {remedy}")
+
+
 def either(**spellings: Any) -> Any:
     """The value of an argument that has two names, of which the manual uses the first."""
     given = [value for value in spellings.values() if value is not None]

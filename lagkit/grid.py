@@ -10,13 +10,14 @@ import numpy as np
 from ._core.display import Summarised, Summary
 from ._core.frozen import Array
 from ._core.machine import require_memory
-from .errors import LagkitError, either, positive, whole
+from .errors import LagkitError, either, positive, require_kind, whole
 from .tracks import PairSource
 from .units import Units
 from .vessel import AXES, axis_index
 
 _BYTES_A_BOX = 100  # the row pointers, tallies and graph labels that even an empty box costs
 _MOST_BOXES = 2**31 - 2
+_READ_THEM = "Give the result of read_tracks or open_tracks."
 
 
 class Partition(Protocol):
@@ -107,6 +108,7 @@ class BoxGrid(Summarised):
         origin : a point where box faces meet. By default the grid is centred on the data.
         periodic : the range of each axis that wraps, such as ``{"x": (0, 20)}``.
         """
+        require_kind(tracks, "bounds", "tracks", _READ_THEM)
         units, vessel = tracks.units, tracks.vessel
         width = _box_size(either(box=box, size=size), vessel.dim, units)
         near = np.maximum(vessel.extent / 2, 3 * width)  # outliers this near cost little to keep
@@ -229,6 +231,11 @@ class BoxGrid(Summarised):
             for a in range(self.dim)
         }
         return Summary(f"Grid of {self.n_cells:,} boxes", facts)
+
+
+def require_tracks(tracks: Any) -> None:
+    """Refuse what is no `PairSource`, such as a path."""
+    require_kind(tracks, "longest", "tracks", _READ_THEM)
 
 
 def as_points(points: Any, dim: int, owner_has: str, dtype: Any = None) -> Array:

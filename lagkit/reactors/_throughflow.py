@@ -5,6 +5,7 @@ import numpy as np
 from .._core.display import percent
 from .._core.findings import Caution
 from .._core.frozen import Array
+from ..errors import require_kind
 from ..tracks import Tracks
 
 _SAMPLE = 50_000
@@ -19,6 +20,7 @@ def flows_through(tracks: Tracks) -> str | None:
     Broken tracks end and begin in the same places, and a spot where tracks are lost has no inlet
     to match it, so neither is taken for a flow through the vessel.
     """
+    require_kind(tracks, "offsets", "tracks", "Give the result of read_tracks.")
     first, last = tracks.offsets[:-1], tracks.offsets[1:] - 1
     early = tracks.time[last] < tracks.times[-1] - 0.5 * tracks.clock.step
     if early.sum() < max(_FEWEST, 0.05 * len(tracks)):

@@ -10,7 +10,7 @@ from .._core.findings import Caution, Finding, Note, notes_in, warnings_in
 from .._core.frozen import Array
 from .._numerics.products import submatrix
 from ..counts import Counts, Diffusion, count_map, count_transitions
-from ..errors import LagkitError, one_of, warn
+from ..errors import LagkitError, one_of, require_kind, warn
 from ..grid import BoxGrid, Partition
 from ..regions import Region
 from ..tracks import PairSource
@@ -63,6 +63,7 @@ def estimate_operator(
 
 def operator_from_counts(counts: Counts, *, kind: str = "closed") -> Operator:
     """Ulam's matrix from counts, such as the sum of several runs'. See `estimate_operator`."""
+    require_kind(counts, "strays", "counts", "Give the result of count_transitions.")
     operator = derive(counts, one_of(kind, "kind of operator", KINDS))
     warn(operator.warnings)
     return operator

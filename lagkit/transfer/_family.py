@@ -13,7 +13,7 @@ from .._core.machine import progress, require_memory
 from .._numerics.products import submatrix
 from ..counts import Counts, Diffusion, count_transitions
 from ..errors import LagkitError, warn
-from ..grid import Partition
+from ..grid import Partition, require_tracks
 from ..tracks import PairSource
 from ..units import Quantity
 from ._estimate import derive, require_pairs
@@ -82,6 +82,7 @@ def estimate_family(
     A box without data in an interval takes its row from the pooled matrix, so no dye is lost.
     See `estimate_operator` for the parameters.
     """
+    require_tracks(tracks)
     if tracks.time_is_age:
         raise LagkitError(
             "Time in this data is each particle's own age, so the tracks share no intervals and "

@@ -281,3 +281,22 @@ def test_counts_that_cannot_fit_are_refused_beforehand(monkeypatch):
     assert (fitting.matrix != plain.matrix).nnz == 0
     with pytest.raises(lk.LagkitError, match=r"about 9\.\de\+06 entries.*GB.*less diffusion"):
         lk.count_transitions(tracks, grid, lag=1, diffusion=lk.Diffusion(0.05, points_per_axis=9))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda t, g: lk.BoxGrid.covering("run.csv", box=1), "str cannot serve as the tracks"),
+        (lambda t, g: lk.estimate_operator("run.csv", g, lag=1), "str cannot serve as the tracks"),
+        (lambda t, g: lk.estimate_family("run.csv", g, lag=1), "str cannot serve as the tracks"),
+        (lambda t, g: lk.estimate_operator(t, 0.5, lag=1), "float cannot serve as the grid"),
+        (lambda t, g: lk.operator_from_counts(t), "Tracks cannot serve as the counts"),
+        (lambda t, g: lk.operator_from_map(t, g), "Tracks cannot serve as the flow map"),
+        (lambda t, g: lk.operator_from_map(abs, (4, 4)), "tuple cannot serve as the grid"),
+        (lambda t, g: lk.reactors.flows_through(g), "BoxGrid cannot serve as the tracks"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call, message):
+    tracks = exchanging_tanks(0, tracers=20, frames=3)
+    with pytest.raises(lk.LagkitError, match=message):
+        call(tracks, lk.BoxGrid.covering(tracks, box=0.5))
