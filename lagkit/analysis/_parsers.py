@@ -124,10 +124,11 @@ def _ranges(value: Any, name: str) -> dict[str, Any]:
 
 
 def _columns(value: Any, name: str) -> dict[str, Any]:
-    return _named(value.split(",") if isinstance(value, str) else value, name, COLUMNS.metavar)
+    texts = value.split(",") if isinstance(value, str) else value
+    return _named(texts, name, COLUMNS.metavar, or_empty=True)  # "z=" leaves that role out
 
 
-def _named(value: Any, name: str, example: str) -> dict[str, Any]:
+def _named(value: Any, name: str, example: str, *, or_empty: bool = False) -> dict[str, Any]:
     """A dictionary, from one or from NAME=VALUE texts."""
     texts: Iterable[Any] = [value] if isinstance(value, str) else value
     if isinstance(value, Mapping):
@@ -137,7 +138,7 @@ def _named(value: Any, name: str, example: str) -> dict[str, Any]:
     named, what = {}, name.removesuffix("s")
     for text in texts:
         key, _, part = (part.strip() for part in text.rpartition("="))
-        if not key or not part:
+        if not key or not (part or or_empty):
             raise LagkitError(f"The {what} {text!r} has no name or no value. Write {example}.")
         if key in named:
             raise LagkitError(f"The {what} {key!r} is given twice. Give each its own name.")

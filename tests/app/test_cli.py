@@ -114,3 +114,11 @@ def test_the_program_fails_without_a_traceback(tmp_path):
     assert done.returncode == 2
     assert done.stderr.startswith("Error: ")
     assert "Traceback" not in done.stderr
+
+
+def test_a_role_without_a_column_is_left_out(tmp_path, capsys):
+    (path := tmp_path / "a.csv").write_text("t,x,y,z\n0,0,0,5\n0,1,1,5\n1,0,1,5\n1,2,2,5\n")
+    with pytest.raises(SystemExit) as stop:
+        main(["inspect", str(path), "--columns", "id=,z=", "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert (stop.value.code, found["tracks"], found["dimension"]) == (0, 2, 2)

@@ -111,3 +111,10 @@ def test_an_interrupted_batch_keeps_its_names_and_the_users_files(tmp_path, monk
     assert (out / "run.json").read_text() == "[1]"
     with pytest.raises(lk.LagkitError, match="among the data"):
         batch(paths, tmp_path / "a")
+
+
+def test_an_error_in_one_run_names_its_remedy_as_an_option(tmp_path, capsys):
+    (tmp_path / "b.csv").write_text("t,x,y\n0,0,0\n0,1,1\n1,0,1\n1,2,2\n1,3,3\n")
+    status, _, error = run(capsys, "compare", *[tmp_path / "b.csv"] * 2, "--columns", "id=")
+    assert status == 2 and "In the run 'b A': There are no particle ids" in error
+    assert "name them: --columns id=NAME." in error
