@@ -1,7 +1,7 @@
 """The coarse Markov model between compartments, and its flow rates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,17 @@ from ._core.frozen import Array, Result
 from .compartments import BACKGROUND, Compartments
 from .errors import one_of
 from .spectrum import timescales
-from .transfer import Analysed, Operator, resolve, time_correction
+from .transfer import Analysed, Chains, Operator, Source, resolve, time_correction
 from .units import Quantity
 
 VOLUMES = {
     "boxes": "the boxes' own volume",
     "stationary": "shares of the stationary vector",
     "occupancy": "shares of the tracers",
+}
+SOURCES = {
+    "tracks": "counted on the tracks, without added diffusion",
+    "model": "from the box model at its lag",
 }
 
 
@@ -27,14 +31,17 @@ class MarkovModel(Result):
 
     Attributes
     ----------
-    transition_matrix : (K + 1, K + 1) the probability of going from row to column in one lag, with
-        every box weighted by its volume. An empty background keeps to itself.
+    transition_matrix : (K + 1, K + 1) the probability of going from row to column in one lag. An
+        empty background keeps to itself.
     volumes : (K + 1,)
-    flow_rates : (K + 1, K + 1) probability × volume / lag, as published. They need not balance.
+    flow_rates : (K + 1, K + 1) the gross flows across the borders: probability × volume / lag, as
+        published. They need not balance.
     balanced_flow_rates : (K + 1, K + 1) weighted by the stationary vector instead, so that as much
         enters each fixed set as leaves it. NaN for an operator that is not closed.
     balanced_volumes : (K + 1,) the volumes that belong to those.
     volume_method : "boxes", "stationary" or "occupancy".
+    source : "tracks" if the moves were counted on them, or "model" for the paper's definition,
+        in which every box of the operator is weighted by its volume.
     """
 
     transition_matrix: Array
@@ -45,6 +52,7 @@ class MarkovModel(Result):
     volume_method: str
     sets: Compartments
     lag: float
+    source: str = "model"
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -81,7 +89,7 @@ class MarkovModel(Result):
             "lag": operator.units.show_time(self.lag),
             "volumes": f"{VOLUMES[self.volume_method]}, {total} in all",
             "relaxation time": operator.units.show_time(self.relaxation_time),
-            **time_correction(operator),
+            **sources(self.source, operator),
         }
         tables = {
             "Transitions in one lag": self._columns("transition_matrix"),
@@ -104,7 +112,8 @@ def markov_model(
     Parameters
     ----------
     operator : an analysis, whose compartments and liquid volume are then the default, or an
-        operator. As in the analysis, flows are for steps of one lag, with no time correction.
+        operator. Flows are for steps of one lag. They are counted on the tracks wherever
+        `residence_times` are.
     liquid_volume : the true volume, such as "2.7 L". Boxes at a wall are partly empty, so their own
         volume is too large.
     volumes : how the total is shared out: by "boxes", by the "stationary" vector, or by the
@@ -112,7 +121,20 @@ def markov_model(
     """
     source = resolve(operator, "Markov model", timed=False, square=False)
     source = source.given(liquid_volume=liquid_volume)
-    operator, sets, total = source.operator, source.compartments(sets), source.volume
+    sets = source.compartments(sets)
+    if (own := source.measured("model", sets)) is None:
+        return model_of(source, sets, source.chains, volumes)
+    # The counts are kept in the model, so an analysis that has lost its tracks gives them too.
+    plain = model_of(source, sets, None, volumes)
+    balanced = own.balanced_flow_rates * own.lag / own.balanced_volumes.sum()
+    return _with_moves(plain, own.transition_matrix, balanced)
+
+
+def model_of(
+    source: Source, sets: Compartments, chains: Chains | None, volumes: str | None = None
+) -> MarkovModel:
+    """The Markov model as counted on `chains`; without those, the operator's."""
+    operator, total = source.operator, source.volume
     closed = operator.kind == "closed"
     if volumes is None:
         volumes = ("stationary" if closed else "occupancy") if source.liquid_volume else "boxes"
@@ -128,7 +150,7 @@ def markov_model(
     balanced = np.full((size, size), np.nan)
     if closed:
         balanced = total * sets._exchange(operator, operator.stationary)
-    return MarkovModel(
+    model = MarkovModel(
         matrix,
         shares,
         matrix * shares[:, None] / operator.lag,
@@ -138,3 +160,40 @@ def markov_model(
         sets,
         operator.lag,
     )
+    if chains is None or not len(sets) or not chains.covers(sets.labels):
+        return model
+    return from_moves(model, chains.moves(rows, (sets.end_labels - 1) % size, size)[0])
+
+
+def from_moves(model: MarkovModel, moves: Array) -> MarkovModel:
+    """`model` with the counted `moves` (K + 1, K + 1) in place of its own."""
+    seen = moves.sum(1)[:, None]
+    matrix = np.divide(moves, seen, out=model.transition_matrix.copy(), where=seen > 0)
+    if not np.isfinite(model.balanced_flow_rates).all():
+        return _with_moves(model, matrix, model.balanced_flow_rates)
+    filled = np.flatnonzero(model.volumes > 0)
+    rates = matrix[np.ix_(filled, filled)]
+    rates = rates - np.diag(rates.sum(1))
+    # The stationary vector; where sets exchange nothing, the one that is nearest to the counts.
+    shares = seen[:, 0] / seen.sum()
+    shares[filled] -= np.linalg.lstsq(rates.T, shares[filled] @ rates, rcond=1e-12)[0]
+    shares = shares.clip(0)
+    return _with_moves(model, matrix, matrix * shares[:, None] / shares.sum())
+
+
+def _with_moves(model: MarkovModel, matrix: Array, balanced: Array) -> MarkovModel:
+    """`balanced` is the fraction of all the liquid that makes each move in one lag."""
+    balanced = balanced * model.volumes.sum()
+    return replace(
+        model,
+        transition_matrix=matrix,
+        flow_rates=matrix * model.volumes[:, None] / model.lag,
+        balanced_flow_rates=balanced / model.lag,
+        balanced_volumes=balanced.sum(1),
+        source="tracks",
+    )
+
+
+def sources(source: str, operator: Operator) -> dict[str, str]:
+    """The lines of a summary that say where its numbers come from."""
+    return {"source": SOURCES[source], **(time_correction(operator) if source == "model" else {})}

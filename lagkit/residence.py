@@ -1,6 +1,6 @@
 """How long the contents of each box stay in their compartment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from ._numerics.products import Product, submatrix
 from ._numerics.systems import solve_transient
 from .compartments import Compartments
 from .errors import LagkitError
-from .transfer import Analysed, Operator, resolve, time_correction
+from .markov import sources
+from .transfer import Analysed, Chains, Operator, resolve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,11 +26,19 @@ class ResidenceTimes(Table):
     Attributes
     ----------
     steps : (n,) in lags; NaN in the background, and infinite where there is no way out.
+    source : "tracks" if the stays were counted on them, or "model" for the paper's definition.
+    weights : (n,) the tracers seen in each box, by which counted stays are averaged. None for the
+        model, whose boxes count by their volume.
+    extrapolated : (K,) the fraction of each mean that lies beyond the ends of the tracks. None for
+        the model.
     """
 
     steps: Array
     sets: Compartments
     lag: float
+    source: str = "model"
+    weights: Array | None = None
+    extrapolated: Array | None = None
 
     @property
     def time(self) -> Array:
@@ -38,10 +47,11 @@ class ResidenceTimes(Table):
 
     @property
     def mean_steps(self) -> Array:
-        """(K,) the mean over each compartment's boxes, in lags."""
-        sets = self.sets
-        weighted = np.where(sets.labels > 0, self.steps, 0) * sets.operator.volumes
-        return np.bincount(sets.labels, weighted, len(sets) + 1)[1:] / sets.volumes
+        """(K,) the mean over each compartment, in lags."""
+        labels, size = self.sets.labels, len(self.sets) + 1
+        weights = self.sets.operator.volumes if self.weights is None else self.weights
+        weighted = np.where((labels > 0) & (weights > 0), self.steps, 0) * weights
+        return np.bincount(labels, weighted, size)[1:] / np.bincount(labels, weights, size)[1:]
 
     @property
     def mean_time(self) -> Array:
@@ -62,30 +72,46 @@ class ResidenceTimes(Table):
     def _columns(self) -> dict[str, Any]:
         factor, unit = self.sets.operator.units.time_scale()
         longest = [self.time[self.sets.mask(name)].max() for name in self.sets.names]
+        tail = self.extrapolated
         return {
             "name": self.sets.names,
             "mean [steps]": self.mean_steps,
             f"mean [{unit}]": self.mean_time * factor,
             f"longest [{unit}]": np.array(longest) * factor,
+            **({} if tail is None else {"extrapolated [%]": 100 * tail}),
         }
 
     def _summary(self) -> Summary:
         operator = self.sets.operator
-        facts = {"one step": operator.units.show_time(self.lag), **time_correction(operator)}
+        facts = {"one step": operator.units.show_time(self.lag), **sources(self.source, operator)}
         return Summary("Residence times", facts, {"": self._columns()})
 
 
 def residence_times(
     operator: Analysed | Operator, sets: Compartments | None = None
 ) -> ResidenceTimes:
-    """Solve (I − P_A) r = 1 in each compartment A. Coherent pairs are taken where they start.
+    """How long liquid stays in each compartment. Coherent pairs are taken where they start.
 
-    An analysis gives its own compartments as the default. As in the analysis, a step is one lag:
-    the time correction is for the mixing of the whole vessel.
+    An analysis gives its own compartments as the default. With ``pace="tracks"``, the default if
+    lagkit chose the lag, the stays are counted on its tracks. Otherwise, and for an operator or an
+    analysis without tracks, this solves the paper's (I − P_A) r = 1 in each compartment A.
     """
     source = resolve(operator, "residence times", timed=False)
-    operator, sets = source.operator, source.compartments(sets)
+    sets = source.compartments(sets)
+    if own := source.measured("residence", sets):
+        return replace(own, sets=sets)
+    return residence_of(source.operator, sets, source.chains)
+
+
+def residence_of(operator: Operator, sets: Compartments, chains: Chains | None) -> ResidenceTimes:
+    """The residence times as counted on `chains`; without those, the operator's."""
     steps = np.full(len(operator), np.nan)
+    if chains is not None and len(sets) and chains.covers(sets.labels):
+        tails = np.empty(len(sets))
+        for k in range(len(sets)):
+            stay = chains.stay(inside := sets.labels == k + 1)
+            steps[inside], tails[k] = stay.steps, stay.tail
+        return ResidenceTimes(steps, sets, operator.lag, "tracks", chains.visits, tails)
     for label in range(1, len(sets) + 1):
         rows = np.flatnonzero(sets.labels == label)
         steps[rows] = steps_to_leave(operator, rows)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from .._core.display import Summary, to_frame
 from .._core.findings import Caution
 from .._core.frozen import Result
-from ..checks import Check, Intervals, Relaxation
+from ..checks import Check, Intervals, Paths, Relaxation
 from ..compartments import Compartments, find_sets
 from ..errors import LagkitError, either, one_of
 from ..markov import MarkovModel, markov_model
@@ -18,7 +19,7 @@ from ..reactors import OpenSystem
 from ..residence import ResidenceTimes, residence_times
 from ..spectrum import SingularSpectrum, Spectrum
 from ..tracks import Tracks
-from ..transfer import Operator
+from ..transfer import Chains, Operator
 from ..units import Units
 from ._settings import Settings
 from ._summary import json, tables, verdict, words
@@ -114,6 +115,13 @@ class Analysis(Result):
             return dict.fromkeys(self.mixing, math.inf)
         step = replace(self, relaxation_time=self.tracked.time).step_time
         return {name: feed.steps * step for name, feed in self.mixing.items()}
+
+    @cached_property
+    def _chains(self) -> Chains | None:
+        """The tracks on which stays and moves are counted, for any sets."""
+        if self.tracks is None or self.settings.pace != "tracks" or not self.has_clock:
+            return None
+        return Paths.of(self.tracks, self.operator).chains
 
     def check(self, name: str) -> Check:
         """One of `checks`, by its name or its key."""

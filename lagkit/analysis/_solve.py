@@ -10,11 +10,12 @@ from .._core.findings import Caution, Reason
 from ..checks import TIMES, tracked_relaxation
 from ..compartments import Compartments, find_sets
 from ..errors import ConvergenceError
-from ..markov import markov_model
+from ..markov import model_of
 from ..mixing import mixing_times
 from ..reactors import through_case
-from ..residence import residence_times
+from ..residence import residence_of
 from ..spectrum import SingularSpectrum, Spectrum
+from ..transfer import resolve
 from ._choosing.cells import choose_cell_sets
 from ._choosing.gap import choose_sets, without_pockets
 from ._choosing.rules import choose_feeds
@@ -68,6 +69,11 @@ def _with_compartments(model: Model) -> Analysis:
         feeds = choose_feeds(operator)
         reasons["feeds"] = Reason("feeds_on_axis", "Three spots along the vessel.")
     sets = compartments_of(leading, k or 0, settings.threshold)
+    source = resolve(operator, "Markov model", square=False)
+    source = source.given(liquid_volume=settings.liquid_volume)
+    counts = len(sets) and model.tracks is not None and settings.pace == "tracks"
+    counts = counts and settings.has_clock
+    chains = model.paths.chains if counts else None
     return Analysis(
         settings=settings.replace(
             lag=operator.lag, diffusion=operator.diffusion, sets=k or None, feeds=feeds
@@ -78,8 +84,8 @@ def _with_compartments(model: Model) -> Analysis:
         spectrum=spectra.spectrum,
         singular=spectra.singular,
         sets=sets,
-        model=markov_model(operator, sets, liquid_volume=settings.liquid_volume),
-        residence=residence_times(operator, sets),
+        model=model_of(source, sets, chains),
+        residence=residence_of(operator, sets, chains),
         mixing={},
         relaxation_time=math.nan,
         relaxation_source=model.name,

@@ -20,6 +20,7 @@ from ..residence import residence_times
 from ..spectrum import Spectrum
 from ..transfer import Analysed, Operator
 from ..units import Units, figures
+from ._counted import MATRICES, counted_intervals, with_other_outline
 from ._paths import Given, Paths, paired
 from ._relaxation import Relaxation, relaxation_of
 from ._spread import Scatter, half_width, scatter
@@ -32,8 +33,9 @@ _EXTRA = 2  # how many more times a part is counted in its replicate
 class Intervals(Result):
     """95 % intervals, each in the shape of its quantity with a last axis (low, high).
 
-    They cover the counting noise and the flow's unsteadiness within the record, for the sets as
-    they were found. They do not cover the bias of boxes and lag: that is what the checks are for.
+    They cover the counting noise and the flow's unsteadiness within the record. For residence
+    times and flows that are counted on the tracks, they also cover the outline of the sets. They
+    do not cover the bias of boxes and lag: that is what the checks are for.
     What was not asked for is None; what is undefined is NaN. In the data's units.
     """
 
@@ -91,6 +93,7 @@ def _intervals(
     """See `error_bars`. `corrected` says that the mixing times run on the tracks' clock."""
     operator = paths.operator
     mixed = {name: feed for name, feed in mixing.items() if feed.mixed}
+    counted = model is not None and model.source == "tracks"
 
     slow_pair = paths.slow_pair if corrected else None  # so that workers are not sent the tracks
 
@@ -106,10 +109,12 @@ def _intervals(
         found = {}
         if spectrum is not None:
             found["eigenvalues"] = _rayleigh(replicate, spectrum.vectors)
-        if model is not None:
+        if model is not None and counted:
+            found |= with_other_outline(replicate, model, spectrum)
+        elif model is not None:
             total, method = float(model.volumes.sum()), model.volume_method
             again = markov_model(replicate, model.sets, liquid_volume=total, volumes=method)
-            for name in ("transition_matrix", "flow_rates", "balanced_flow_rates"):
+            for name in MATRICES:
                 found[name] = getattr(again, name)
             found["residence_time"] = residence_times(replicate, model.sets).mean_time
         if mixed:
@@ -138,7 +143,9 @@ def _intervals(
     errors = {name: half_width(*both) for name, both in scatters.items()}
 
     values: dict[str, Any] = {}
-    for name in own.keys() - {"mixing"}:
+    if model is not None and counted:
+        values = counted_intervals(paths, model, relaxation.time, errors)
+    for name in own.keys() - {"mixing", *values}:
         centre = spectrum.values if spectrum is not None and name == "eigenvalues" else own[name]
         limits = {"eigenvalues": (-1, 1), "transition_matrix": (0, 1)}.get(name, (0, math.inf))
         values[name] = np.stack([centre - errors[name], centre + errors[name]], -1).clip(*limits)

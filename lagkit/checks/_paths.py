@@ -11,7 +11,7 @@ from .._numerics.eigen import largest_modulus
 from ..errors import LagkitError
 from ..spectrum import SlowModes, slow_modes
 from ..tracks import Tracks
-from ..transfer import Analysed, Operator, Source, is_analysis, resolve
+from ..transfer import Analysed, Chains, Operator, Source, is_analysis, resolve
 
 _MOST_SAMPLES = 5_000_000
 _PRIOR = 30  # visits' worth of the overall loss rate that steady each box's own
@@ -79,6 +79,13 @@ class Paths:
     def starts(self) -> Array:
         """The samples that have one a lag later."""
         return np.flatnonzero(self.after >= 0).astype(np.int32)
+
+    @cached_property
+    def chains(self) -> Chains:
+        """The same samples, in the order in which stays and moves are counted."""
+        chain = self.track.astype(np.int64) * self.phases + self.frame % self.phases
+        order = np.argsort(chain, kind="stable").astype(np.int32)
+        return Chains(self.row[order], self.after[order] >= 0, order, len(self.operator))
 
     @cached_property
     def steps(self) -> int:

@@ -11,7 +11,7 @@ from .._core.frozen import Array, Table
 from .._numerics.products import Product, submatrix
 from .._numerics.systems import solve_transient
 from ..compartments import Compartments
-from ..residence import steps_to_leave
+from ..residence import residence_times, steps_to_leave
 from ..transfer import Analysed, Operator, resolve, time_correction
 from ..units import Quantity
 
@@ -77,6 +77,9 @@ def rate_compartments(
     step = operator.lag if step_time is None else source.given(step_time=step_time).step_time
     rated = [_rate(operator, np.flatnonzero(sets.labels == k + 1)) for k in range(len(sets))]
     stay, mixing, tanks = np.reshape(rated, (-1, 3)).T
+    if source.analysis is not None:
+        stay = residence_times(source.analysis, sets).mean_steps
+        rated = list(zip(stay, mixing, tanks, strict=True))
     return Ratings(
         stay * step, mixing * step, tanks, tuple(_verdict(*r) for r in rated), sets, step
     )

@@ -10,7 +10,7 @@ from ..checks import KNOWN, Check, Intervals, Relaxation
 from ..compartments import Compartments
 from ..io import Reader, Unknown, Writer, require
 from ..io import codecs as c
-from ..markov import MarkovModel
+from ..markov import SOURCES, MarkovModel
 from ..mixing import Mixing
 from ..residence import ResidenceTimes
 from ..spectrum import SingularSpectrum, Spectrum
@@ -74,7 +74,17 @@ SETS = c.shared("compartments", SETS_FIELDS)
 _MATRICES = ("transition_matrix", "flow_rates", "balanced_flow_rates")
 
 
+_SOURCE = c.added(c.TEXT, "model")
+
+
+def _check_residence(stay: ResidenceTimes) -> None:
+    boxes = stay.sets.labels.shape
+    require_shapes(stay, steps=boxes, weights=boxes, extrapolated=(len(stay.sets),))
+    require(stay.source in SOURCES, "the source of its residence times is not known")
+
+
 def _check_model(model: MarkovModel) -> None:
+    require(model.source in SOURCES, "the source of its flows is not known")
     n = len(model.names)
     require_shapes(model, volumes=(n,), balanced_volumes=(n,), **dict.fromkeys(_MATRICES, (n, n)))
 
@@ -88,13 +98,15 @@ MODEL = c.Record(
         "volume_method": c.TEXT,
         "sets": SETS,
         "lag": c.NUMBER,
+        "source": _SOURCE,
     },
     check=_check_model,
 )
 RESIDENCE = c.Record(
     ResidenceTimes,
-    {"steps": c.FLOATS, "sets": SETS, "lag": c.NUMBER},
-    check=lambda stay: require_shapes(stay, steps=stay.sets.labels.shape),
+    {"steps": c.FLOATS, "sets": SETS, "lag": c.NUMBER, "source": _SOURCE,
+    **dict.fromkeys(("weights", "extrapolated"), c.added(c.optional(c.FLOATS), None)),},
+    check=_check_residence,
 )
 MIXING = c.Record(
     Mixing,

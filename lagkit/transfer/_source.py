@@ -9,9 +9,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ..errors import LagkitError, fraction, positive, warn, whole
 from ..regions import SHAPES, Mask, Region
 from ..units import Quantity, figures
+from ._chains import Chains
 from ._family import OperatorFamily
 from ._operator import UNCORRECTED, Operator
 
@@ -81,6 +84,20 @@ class Source:
         """Whether the data lies in separate parts, or its tracks keep their slowest mode."""
         stuck = self.analysis is not None and self.analysis.relaxation_time == math.inf
         return self.operator.diagnostics.disconnected or stuck
+
+    @property
+    def chains(self) -> Chains | None:
+        """The tracks on which stays and moves are counted; None if the box model gives them."""
+        return None if self.analysis is None else self.analysis._chains
+
+    def measured(self, part: str, sets: Any) -> Any:
+        """The analysis's "model" or "residence", if it was counted on the tracks for these sets."""
+        found: Any = getattr(self.analysis, part, None)
+        if found is None or found.source != "tracks":
+            return None
+        names = ("labels", "end_labels")
+        same = all(np.array_equal(getattr(sets, n), getattr(found.sets, n)) for n in names)
+        return found if same else None
 
     def given(self, *, step_time: Any = None, liquid_volume: Any = None) -> "Source":
         """This source, with the quantities that the user gave in place of its own."""

@@ -67,6 +67,8 @@ def as_json(result: Analysis) -> dict[str, Any]:
         ],
         "background": {"boxes": np.count_nonzero(sets.labels == 0), "volume": model.volumes[-1]},
         "volume_method": model.volume_method,
+        "flow_source": model.source,
+        "residence_source": stay.source,
         "transition_matrix": model.transition_matrix,
         "flow_rates": model.flow_rates,
         "balanced_flow_rates": model.balanced_flow_rates,

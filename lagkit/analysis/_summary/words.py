@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..._core.display import Summary, counted, percent
 from ..._core.findings import Note, prefixed
-from ...markov import VOLUMES
+from ...markov import SOURCES, VOLUMES
 from . import case, tables
 
 if TYPE_CHECKING:
@@ -91,9 +91,9 @@ def sources(result: Analysis) -> dict[str, str]:
             " The compartment model, which short-circuits through its background, gives "
             f"{units.show_time(model.relaxation_time)}."
         )
-        facts["compartments"] = (
-            "With their flows and residence times, from the box model at its lag."
-        )
+        facts["compartments"] = f"Their flows and residence times are {SOURCES[model.source]}."
+        if model.source == "model" and result.settings.pace == "tracks" and result.tracks is None:
+            facts["compartments"] += " The tracks are not at hand to count them on."
         total = units.show_volume(model.volumes.sum(), result.operator.grid.dim)
         facts["volumes"] = f"From {VOLUMES[model.volume_method]}, {total} in all." + (
             " Boxes at a wall are partly empty: give the liquid volume to correct for that."

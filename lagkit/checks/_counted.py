@@ -1,0 +1,172 @@
+"""Error bars of the residence times and flows that are counted on the tracks."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+from scipy.special import stdtrit
+
+from .._core.frozen import Array
+from ..compartments import Compartments
+from ..markov import MarkovModel, from_moves, markov_model
+from ..residence import residence_times
+from ..spectrum import Spectrum
+from ..transfer import Operator
+from ._paths import Paths
+from ._spread import Scatter, exceeds, half_width, scatter
+
+MATRICES = ("transition_matrix", "flow_rates", "balanced_flow_rates")
+_GROUPS, _BLOCKS = 12, 8
+_UNSEEN = 3.7  # events that may be expected where none is seen, at 97.5 %
+
+
+def with_other_outline(
+    replicate: Operator, model: MarkovModel, spectrum: Spectrum | None
+) -> dict[str, Array]:
+    """The logarithm of each result, for the sets as `replicate` would outline them.
+
+    Only the outline changes. The box model serves for that, since only the change is used.
+    """
+    sets = model.sets if spectrum is None else _outlined(replicate, model.sets, spectrum)
+    total, method = float(model.volumes.sum()), model.volume_method
+    again = markov_model(sets.operator, sets, liquid_volume=total, volumes=method)
+    found = {name: getattr(again, name) for name in MATRICES}
+    found["residence_time"] = residence_times(sets.operator, sets).mean_time
+    with np.errstate(divide="ignore"):
+        return {name: np.log(values) for name, values in found.items()}
+
+
+def _outlined(replicate: Operator, sets: Compartments, spectrum: Spectrum) -> Compartments:
+    """The sets, with their SEBA vectors turned as the slow modes are in `replicate`."""
+    vectors, k = spectrum.vectors, len(sets)
+    if sets.kind != "invariant" or sets.likelihood is None or vectors.shape[1] <= k:
+        return sets
+    weighted = vectors.T * replicate.stationary
+    moved, overlap = weighted @ (replicate._backward @ vectors), weighted @ vectors
+    leading = scipy.linalg.eigh(moved + moved.T, overlap)[1][:, -k:]
+    own = np.zeros((len(overlap), k))
+    own[:k] = (vectors[:, :k].T * sets.operator.stationary) @ sets.likelihood
+    own[:k] /= (sets.operator.stationary @ vectors[:, :k] ** 2)[:, None]
+    likelihood = sets.likelihood + vectors @ (leading @ leading.T @ overlap @ own - own)
+    likelihood /= likelihood.max(0)
+    labels = np.where(likelihood.max(1) > sets.threshold, likelihood.argmax(1) + 1, 0)
+    if not np.bincount(labels, minlength=k + 1)[1:].all():
+        return sets
+    return replace(sets, labels=labels, end_labels=labels)
+
+
+def counted_intervals(
+    paths: Paths, model: MarkovModel, relaxation_time: float, outline: Mapping[str, Array]
+) -> dict[str, Array]:
+    """The intervals of `model`'s matrices, and of its sets' residence times.
+
+    `outline` has the relative error that the sets' outline gives each of them.
+    """
+    samples = np.arange(len(paths.row))
+    block = np.zeros(len(samples), np.int64)
+    block[paths.starts] = np.unique(paths.blocks(paths.starts, _BLOCKS), return_inverse=True)[1]
+    shape = min(_GROUPS, len(paths.tracks)), int(block.max()) + 1
+    parts = paths.groups(samples, _GROUPS) * shape[1] + block
+    looks = np.fmax(1, paths.steps * model.lag / max(relaxation_time, model.lag))
+    outline = {name: np.nan_to_num(error, posinf=0) for name, error in outline.items()}
+    return {
+        "residence_time": _stays(paths, model.sets, parts, shape, looks, outline["residence_time"]),
+        **_moves(paths, model, parts, shape, looks, outline),
+    }
+
+
+def _error(influence: Array, looks: float) -> Array:
+    """Half of an interval, from `influence` (groups of tracks, blocks of time, ...).
+
+    The flow's changes may last as long as its slowest mode, so a record holds only so many
+    independent `looks` at them, however many blocks it is cut into.
+    """
+    groups, blocks = scatter(influence.sum(1)), scatter(influence.sum(0))
+    error = half_width(groups, blocks)
+    if not (groups.freedom and blocks.freedom):
+        return np.asarray(error)
+    # A change of the flow moves all the groups of a block alike; counting noise does not.
+    within, count = scatter(influence), influence.shape[1]
+    noise = Scatter(within.variance.sum(0), within.freedom * count)
+    change = max(1, count / looks) * (blocks.variance - noise.variance).clip(0)
+    unsteady = stdtrit(blocks.freedom, 0.975) * np.sqrt(groups.variance + change)
+    return np.where(exceeds(blocks, noise), np.maximum(error, unsteady), error)
+
+
+def _stays(
+    paths: Paths,
+    sets: Compartments,
+    parts: Array,
+    shape: tuple[int, int],
+    looks: float,
+    outline: Array,
+) -> Array:
+    chains, spans = paths.chains, np.empty((len(sets), 2))
+    for k in range(len(sets)):
+        stay = chains.stay(inside := sets.labels == k + 1)
+        if stay.mean == np.inf:
+            spans[k] = chains.starts[inside].sum() / paths.phases / _UNSEEN, np.inf
+            continue
+        influence = np.bincount(parts[stay.samples], stay.influence, shape[0] * shape[1])
+        error = _error(influence.reshape(shape) / stay.mean, looks)
+        # The tail may be off by as much as the moves over one lag were where stays were counted.
+        tail = np.log(stay.mean / stay.one_lag) * stay.tail / max(1 - stay.tail, 0.1)
+        with np.errstate(over="ignore"):
+            spans[k] = stay.mean * np.exp(np.linalg.norm([error, outline[k], tail]) * np.r_[-1, 1])
+    return spans.clip(1) * paths.operator.lag
+
+
+def _moves(
+    paths: Paths,
+    model: MarkovModel,
+    parts: Array,
+    shape: tuple[int, int],
+    looks: float,
+    outline: Mapping[str, Array],
+) -> dict[str, Array]:
+    sets, size, nudge = model.sets, len(model.names), 1e-3
+    start, end = (sets.labels - 1) % size, (sets.end_labels - 1) % size
+    moves = np.zeros((shape[0] * shape[1], size, size))
+    some = paths.chains.moves(start, end, size, parts)
+    moves[: len(some)] = some
+    nudged = [from_moves(model, moves.sum(0) + nudge * part) for part in moves]
+    model = from_moves(model, moves.sum(0))
+    separate = (np.bincount(start, paths.chains.starts, size) / paths.phases).clip(1)[:, None]
+    chance, (filled, whole) = model.transition_matrix, _filled(paths, model, start)
+    found = {}
+    for name, certain, volume in (
+        ("transition_matrix", np.ones(size), np.ones(size)),
+        ("flow_rates", model.volumes / model.lag, filled),
+        ("balanced_flow_rates", model.balanced_volumes / model.lag, np.full(size, whole)),
+    ):
+        value, certain = getattr(model, name), certain[:, None]
+        influence = (np.array([getattr(one, name) for one in nudged]) - value) / nudge
+        error = _error(influence.reshape(*shape, size, size), looks)
+        # Rare moves are missing from most parts, whose scatter then says too little.
+        error = np.maximum(error, 1.96 * certain * np.sqrt(chance * (1 - chance) / separate))
+        root = np.sqrt(value)
+        with np.errstate(invalid="ignore"):
+            error = np.hypot(error, np.nan_to_num(outline[name] * value)) / (2 * root.clip(1e-300))
+        low = (root - error).clip(0) ** 2 * np.minimum(volume, 1)[:, None]
+        high = np.maximum((root + error.clip(0, 1e150)) ** 2, _UNSEEN * certain / separate)
+        high = high * np.maximum(volume, 1)[:, None]
+        found[name] = np.stack([np.minimum(low, value), np.maximum(high, value)], -1)
+    found["transition_matrix"] = found["transition_matrix"].clip(0, 1)
+    return found
+
+
+def _filled(paths: Paths, model: MarkovModel, rows: Array) -> tuple[Array, float]:
+    """The volume that the tracers fill over the one that is reported, for each set and for all.
+
+    Boxes at a wall are partly empty, so flows that are made from whole boxes are too large.
+    """
+    visits, boxes, total = paths.chains.visits, paths.operator.volumes, model.volumes.sum()
+    whole = 1.0
+    if np.isclose(total, boxes.sum(), rtol=1e-9, atol=0):  # no liquid volume was given
+        density = visits / boxes
+        order = np.argsort(density)
+        usual = density[order[np.searchsorted(np.cumsum(visits[order]), visits.sum() / 2)]]
+        whole = min(1.0, visits.sum() / usual / total)
+    filled = whole * total * np.bincount(rows, visits, len(model.names)) / visits.sum()
+    return np.divide(filled, model.volumes, out=np.ones(len(filled)), where=filled > 0), whole
