@@ -6,13 +6,14 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._core.display import percent
 from .._core.frozen import Array
 from ..compartments import Compartments
 from ..errors import LagkitError
 from ..mixing import feed_amounts
-from ..transfer import Analysed, Operator, resolve
+from ..transfer import Analysed, Operator, Source, resolve
 from ._check import Check
 from ._paths import Given, Paths, paired
 from ._spread import half_width, scatter
@@ -35,11 +36,19 @@ def chapman_kolmogorov(
     5 % of the tracers, beyond the count's own error. Tracks that end early are allowed for by
     giving those that remain more weight, by the rate of loss where they have been.
 
+    For an analysis that counts its flows on the tracks, P is made of those same moves, without
+    added diffusion. Its time correction sets in over the first lags, so the tracks may lie anywhere
+    between the curves with and without it.
+
     Evidence: `names` and `agrees` (K,); `times` (m,); `model`, `tracked` and its `error` (K, m).
     """
     paths, source = paired(tracks, operator)
     regions = _regions(paths, source.sets if sets is None else sets)
-    return _compared("chapman_kolmogorov", paths, regions, regions, what="are in it again")
+    key, what = "chapman_kolmogorov", "are in it again"
+    if not _counts(source):
+        return _compared(key, paths, regions, regions, what=what)
+    pace = paths.operator.lag / source.step_time
+    return _compared(key, paths, regions, regions, what=what, pace=pace, undiffused=True)
 
 
 def residence_curves(
@@ -47,11 +56,26 @@ def residence_curves(
 ) -> Check:
     """The share of each set's tracers that has not left it: by the model, and counted.
 
-    See `chapman_kolmogorov` for the criterion and the evidence.
+    For an analysis that counts its residence times on the tracks, the model is the one that gives
+    their tail, stretched in time so that its mean is the reported one. See `chapman_kolmogorov`
+    for the criterion and the evidence.
     """
     paths, source = paired(tracks, operator)
     regions = _regions(paths, source.sets if sets is None else sets)
-    return _compared("residence_curves", paths, regions, regions, what="have stayed", absorb=True)
+    pace = np.ones(len(regions))
+    for k, inside in enumerate(regions.values() if _counts(source) else ()):
+        if (stay := paths.chains.stay(inside)).mean < math.inf:
+            pace[k] = (stay.one_lag - 0.5) / (stay.mean - 0.5)  # a sum of steps, as an integral
+    return _compared(
+        "residence_curves",
+        paths,
+        regions,
+        regions,
+        what="have stayed",
+        absorb=True,
+        pace=pace,
+        undiffused=_counts(source),
+    )
 
 
 def dye_curves(
@@ -82,6 +106,11 @@ def dye_curves(
     return _compared("dye_curves", paths, sources, targets, what=what, pace=pace, late_half=True)
 
 
+def _counts(source: Source) -> bool:
+    """Whether the flows and residence times are counted on the tracks."""
+    return source.analysis is not None and source.analysis.settings.pace == "tracks"
+
+
 def _slices(paths: Paths, count: int) -> Array:
     """Each box's slice, of `count` with equal volume along the slowest mode."""
     order = np.argsort(paths.modes.vectors[:, :2][:, -1].real, kind="stable")
@@ -106,7 +135,8 @@ def _compared(
     *,
     what: str,
     absorb: bool = False,
-    pace: float = 1.0,
+    pace: float | Array = 1.0,
+    undiffused: bool = False,
     late_half: bool = False,
 ) -> Check:
     operator, names = paths.operator, list(sources)[:_MOST_CURVES]
@@ -125,11 +155,20 @@ def _compared(
         counted[:, k] = _counted(paths, samples, targets[name], horizon, absorb)
     tracked, error = counted
     inside = np.column_stack([targets[name] for name in names])
-    steps = pace * np.arange(horizon + 1)
+    paces, steps = np.resize(pace, len(names)), np.arange(horizon + 1)
+    last = min(math.ceil(max(paces.max(), undiffused) * horizon), 10 * _MOST_STEPS)
     shares = _predicted(
-        operator, begun, inside, min(math.ceil(steps[-1]), 10 * _MOST_STEPS), absorb
+        _undiffused(paths) if undiffused else operator._forward, begun, inside, last, absorb
     )
-    model = np.array([np.interp(steps, np.arange(len(s)), s, right=np.nan) for s in shares.T])
+    model = np.array(
+        [
+            np.interp(p * steps, np.arange(last + 1), s, right=np.nan)
+            for p, s in zip(paces, shares.T, strict=True)
+        ]
+    )
+    if undiffused and not absorb:
+        both = np.array([model, shares[: horizon + 1].T])
+        model = np.where(np.isfinite(tracked), tracked.clip(both.min(0), both.max(0)), model)
     times = operator.lag * np.arange(horizon + 1)
     evidence = {
         "names": np.array(names),
@@ -155,16 +194,24 @@ def _compared(
         f"{operator.units.show_time(times[step])}, {percent(tracked[k, step])} of its tracers "
         f"{what}, and the model says {percent(model[k, step])}."
     )
-    blurred = operator.diffusion is not None and model[k, step] < tracked[k, step]
+    blurred = operator.diffusion is not None and not undiffused
+    blurred = blurred and model[k, step] < tracked[k, step]
     return Check.of(key, passed, detail, _LESS_BLUR if blurred else _LONGER_LAG, evidence)
 
 
-def _predicted(operator: Operator, begun: Array, inside: Array, steps: int, absorb: bool) -> Array:
+def _undiffused(paths: Paths) -> sp.csr_array:
+    """Pᵀ from the moves as they were seen. A box that no pair starts in keeps its contents."""
+    chains = paths.chains
+    moves = chains.pairs + sp.diags_array((chains.starts == 0).astype(float))
+    return sp.csr_array((sp.diags_array(1 / chains.starts.clip(1)) @ moves).T)
+
+
+def _predicted(forward: Any, begun: Array, inside: Array, steps: int, absorb: bool) -> Array:
     def shares() -> Any:
         amounts = begun
         while True:
             yield np.einsum("ik,ik->k", amounts, inside)
-            amounts = operator._forward @ (amounts * inside if absorb else amounts)
+            amounts = forward @ (amounts * inside if absorb else amounts)
 
     return np.array(list(islice(shares(), steps + 1)))
 

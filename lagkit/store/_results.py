@@ -104,8 +104,13 @@ MODEL = c.Record(
 )
 RESIDENCE = c.Record(
     ResidenceTimes,
-    {"steps": c.FLOATS, "sets": SETS, "lag": c.NUMBER, "source": _SOURCE,
-    **dict.fromkeys(("weights", "extrapolated"), c.added(c.optional(c.FLOATS), None)),},
+    {
+        "steps": c.FLOATS,
+        "sets": SETS,
+        "lag": c.NUMBER,
+        "source": _SOURCE,
+        **dict.fromkeys(("weights", "extrapolated"), c.added(c.optional(c.FLOATS), None)),
+    },
     check=_check_residence,
 )
 MIXING = c.Record(
