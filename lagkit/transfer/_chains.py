@@ -111,7 +111,8 @@ class Chains:
 
         # A run is the pairs of one visit, up to its exit or the end of its track.
         last = ~(stays & self.linked[at + 1])
-        ends, run = np.flatnonzero(last), np.cumsum(last) - last
+        ends = np.flatnonzero(last)
+        run: Array = np.cumsum(last) - last
         beyond = np.where(stays, rest[then], 0)
         left = ends[run] + 1 - np.arange(len(at)) + beyond[ends][run]
         steps = np.where(starts > 0, np.bincount(box, left, len(boxes)) / starts.clip(1), rest)

@@ -157,7 +157,10 @@ def test_analyses(again, data, settings):
     assert loaded.sets.operator is loaded.spectrum.operator is loaded.operator
     assert loaded.to_dict() == result.to_dict()
     assert (repr(loaded), loaded._repr_html_()) == (repr(result), result._repr_html_())
-    assert loaded.with_sets(k=3).to_dict() == result.with_sets(k=3).to_dict()
+    # New sets are counted on the tracks, which a file does not hold.
+    assert loaded.with_sets(k=3).to_dict() == replace(result, tracks=None).with_sets(k=3).to_dict()
+    rejoined = replace(loaded, tracks=result.tracks)
+    assert rejoined.with_sets(k=3).to_dict() == result.with_sets(k=3).to_dict()
 
 
 def test_pictures(again):
