@@ -34,6 +34,7 @@ class Mixing(Result):
     amounts : (n,) how the feed was spread over the boxes at the start; sums to 1.
     region : the feed, where it was given as one.
     step_time : the time that one step stands for: the lag, times an analysis's time correction.
+    withheld : whether an analysis found that no mixing time applies to its data; `steps` is NaN.
     """
 
     steps: float
@@ -44,6 +45,7 @@ class Mixing(Result):
     step_time: float
     tolerance: float = 0.05
     share: float = 0.95
+    withheld: bool = False
 
     @property
     def mixed(self) -> bool:
@@ -71,6 +73,8 @@ class Mixing(Result):
     def outcome(self) -> str:
         """The answer in words."""
         show = self.operator.units.show_time
+        if self.withheld:
+            return "withheld"
         if self.mixed:
             return f"mixed after {show(self.time)}"
         return (
@@ -170,6 +174,7 @@ def mixing_times(
     # A periodic model has no relaxation time either, but its analysis lets each feed decide.
     tried = source.analysis.mixing.values() if source.analysis else ()
     never = source.never_mixes and all(feed.steps == math.inf for feed in tried)
+    withheld = bool(tried) and all(feed.withheld for feed in tried)
     amounts = [
         _in_any_part(pooled, feed, f"feed {name!r}".removesuffix(" ''"))
         for name, feed in feeds.items()
@@ -191,7 +196,8 @@ def mixing_times(
         reached = np.flatnonzero(curve >= share)
         steps = math.inf if never else int(reached[0]) if len(reached) else math.nan
         steps = crossings.get(k, steps)
-        results[name] = Mixing(steps, curve, amounts[k], regions[k], pooled, step, tolerance, share)
+        parts = curve, amounts[k], regions[k], pooled, step, tolerance, share
+        results[name] = Mixing(math.nan if withheld else steps, *parts, withheld)
     return results
 
 

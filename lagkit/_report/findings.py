@@ -20,6 +20,7 @@ class Headline(NamedTuple):
     label: str
     value: str
     details: tuple[str, ...]
+    grade: str = ""
 
 
 def render(template: str, **values: Any) -> str:
@@ -50,6 +51,7 @@ def findings_html(
             tables.compartments(result).texts, "boxes", "invariance", "coherence"
         ),
         whole_boxes=rough and result.units.show_volume(result.model.volumes.sum(), vessel.dim),
+        graded=(tables.GRADE, "outline"),
         feeds=tables.mixing(result).texts,
         failed=[check for check in result.checks if not check.passed],
     )
@@ -58,30 +60,38 @@ def findings_html(
 def headlines(result: Analysis) -> list[Headline]:
     """The mixing time, the slowest exchange and the compartments."""
 
-    def timed(label: str, time: float, span: str = "", over: bool = False) -> Headline:
+    grades = result.reliability
+
+    def timed(label: str, key: str, time: float, span: str = "", over: bool = False) -> Headline:
         value, turns = result.units.time_parts(time)
         details = (turns, span and f"95 % interval {span}")
-        return Headline(label, "over " * over + value, tuple(filter(None, details)))
+        return Headline(label, "over " * over + value, tuple(filter(None, details)), grades[key])
 
     lines = []
     apart = bool(result.operator.diagnostics.disconnected)
     if flow := result.open_system:
         early, late = (result.units.show_time(flow.time_until(share)) for share in (0.1, 0.9))
         details = (f"10 % has left after {early}", f"90 % after {late}")
-        lines.append(Headline("Mean residence time", result.units.show_time(flow.mean), details))
+        mean, grade = result.units.show_time(flow.mean), grades["residence_time_distribution"]
+        lines.append(Headline("Mean residence time", mean, details, grade))
     if result.mixing:
         name, feed = max(result.mixing.items(), key=lambda it: (not it[1].mixed, it[1].steps))
         label = "Mixing time" + ", slowest feed" * (len(result.mixing) > 1)
-        if feed.mixed:
+        key = f"mixing.{name}"
+        if feed.withheld:
+            lines.append(Headline("Mixing time", "withheld", ("it does not apply to this data",)))
+        elif feed.mixed:
             both = result.intervals and result.intervals.mixing_time.get(name)
-            lines.append(timed(label, feed.time, result.units.show_span(*both) if both else ""))
+            lines.append(
+                timed(label, key, feed.time, result.units.show_span(*both) if both else "")
+            )
         elif feed.steps == math.inf:
-            lines.append(Headline("Mixing time", "never", ("the vessel does not mix as a whole",)))
+            lines.append(Headline("Mixing time", "never", ("as far as this data shows",)))
         else:
-            lines.append(timed(label, feed.times[-1], over=True))
+            lines.append(timed(label, key, feed.times[-1], over=True))
     if math.isfinite(result.relaxation_time):
         span = result.units.show_span(*result.intervals.relaxation_time) if result.intervals else ""
-        lines.append(timed("Relaxation time", result.relaxation_time, span))
+        lines.append(timed("Relaxation time", "relaxation_time", result.relaxation_time, span))
     elif apart:
         parts = str(result.operator.diagnostics.parts)
         lines.append(Headline("Separate parts", parts, ("that exchange nothing",)))

@@ -32,7 +32,7 @@ def count(tracks: Tracks, plan: Plan) -> Model:
     else:
         model = (count_on_boxes if isinstance(plan.grid, BoxGrid) else count_on_cells)(tracks, plan)
         if through := flows_through(tracks):
-            warnings.append(Caution.of(through, key="flows_through"))
+            warnings.append(through)
         if tracks.rpm and tracks.units.rotation is None:
             warnings.append(_NO_TIME_UNIT)
     return replace(

@@ -14,6 +14,7 @@ from ._read import prepare
 from ._result import Analysis
 from ._settings import Settings
 from ._solve import solve
+from ._withhold import withhold
 
 
 def analyze(
@@ -40,4 +41,4 @@ def analyze(
         else:
             tracks = prepare(tracks, settings)
             model = count(tracks, choose(tracks, settings))
-        return check(solve(model), model)
+        return withhold(check(solve(model), model))

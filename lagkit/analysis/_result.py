@@ -22,7 +22,8 @@ from ..tracks import Tracks
 from ..transfer import Chains, Operator
 from ..units import Units
 from ._settings import Settings
-from ._summary import json, tables, verdict, words
+from ._summary import grades, json, tables, verdict, words
+from ._summary.grade import Grade
 
 _ABOUT_SETS = {"flows", "residence", "outline"}
 _OF_SETS = ("transition_matrix", "flow_rates", "balanced_flow_rates", "residence_time")
@@ -39,7 +40,7 @@ class Analysis(Result):
     data : what the tracks held, as ``lagkit inspect --json`` gives it.
     spectrum : the eigenpairs of R. `singular` is there too for coherent pairs.
     mixing : by the name of the feed.
-    relaxation_time : the time in which the slowest unevenness fades by the factor e.
+    relaxation_time : the time in which the slowest mode decays by the factor e; NaN if withheld.
     relaxation_source : what gave it.
     tracked : the relaxation as the tracks show it, where it was measured.
     checks, intervals : empty and None if the checks were skipped.
@@ -112,7 +113,7 @@ class Analysis(Result):
         if not (self.tracked and self.tracked.memory > 0):
             return {}
         if self.tracked.time == math.inf:
-            return dict.fromkeys(self.mixing, math.inf)
+            return {name: math.nan if f.withheld else math.inf for name, f in self.mixing.items()}
         step = replace(self, relaxation_time=self.tracked.time).step_time
         return {name: feed.steps * step for name, feed in self.mixing.items()}
 
@@ -145,12 +146,23 @@ class Analysis(Result):
                 numbers={"steps": len(mixing.curve) - 1, "share": mixing.curve[-1]},
             )
             for name, mixing in self.mixing.items()
-            if math.isnan(mixing.steps)
+            if math.isnan(mixing.steps) and not mixing.withheld
         ]
         spectrum = self.singular or self.spectrum
         trapped = () if self.case else spectrum.warnings  # there, only those among the sets matter
         found = (*self.data_warnings, *trapped, *self.sets.warnings, *unmixed)
-        return tuple(dict.fromkeys(map(Caution.of, found)))
+        once = dict.fromkeys(map(Caution.of, found))
+        return tuple(sorted(once, key=lambda warning: warning.effect != "withheld"))
+
+    @property
+    def reliability(self) -> dict[str, Grade]:
+        """Each number's grade: "reliable", "indicative" or "unreliable".
+
+        The keys are "relaxation_time", "mixing.NAME", "residence.NAME", "flows.NAME",
+        "outline.NAME", "feed_advice" and "residence_time_distribution", where there is such a
+        result. A grade is a string that also has a `reason` and a `remedy`.
+        """
+        return grades.reliability(self)
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -192,11 +204,12 @@ class Analysis(Result):
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row a compartment."""
-        table, (factor, unit) = tables.compartments(self), self.units.time_scale()
+        table, unit = tables.compartments(self), self.units.time_scale()[1]
         columns = {name: table.numbers[name][:-1] for name in self.sets._columns()}
-        columns[f"residence [{unit}]"] = self.residence.mean_time * factor
+        columns[f"residence [{unit}]"] = table.numbers[f"residence time [{unit}]"][:-1]
         if tables.INTERVAL in table.texts:
             columns[tables.INTERVAL] = table.texts[tables.INTERVAL]
+        columns[tables.GRADE] = table.texts[tables.GRADE]
         return to_frame(columns)
 
     def _summary(self) -> Summary:

@@ -29,6 +29,7 @@ from ._spread import Scatter, exceeds, half_width, scatter
 _GROUPS, _BLOCKS = 24, 12
 _FEWEST = 200  # samples for an estimate
 _AGREE = 0.02  # estimates this near agree, however small their errors
+_UNSEEN = 0.1  # the error that is allowed for each factor e by which the record is too short
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,16 +137,17 @@ def tracked_relaxation(tracks: Given, operator: Analysed | Operator | None = Non
     if stable is None and at:  # what is left of the bias may be as large as its last change
         error = math.hypot(error, best.value - rates[at - 1].value)
     rate = lag / model if at == 0 else best.value
-    time, interval = _time(lag, rate), _span(lag, rate, error)
-    if rate <= min(error, 0.25 * lag / model):
-        time = math.inf
+    unseen = rate <= min(error, 0.25 * lag / model)
+    beyond = _extrapolation(paths.steps * abs(rate))
+    error = math.hypot(error, beyond * rate)
+    model_error = math.hypot(max(first.error / first.value, unsteady), beyond)
     return Relaxation(
-        time,
-        interval,
+        math.inf if unseen else _time(lag, rate),
+        _span(lag, rate, error),
         best.depth * lag,
         stable is not None,
         model,
-        _span(lag, lag / model, max(first.error / first.value, unsteady) * lag / model),
+        _span(lag, lag / model, model_error * lag / model),
         lag * np.array([r.depth for r in rates]),
         np.array([_time(lag, r.value) for r in rates]),
         np.array([_span(lag, r.value, r.error) for r in rates]),
@@ -172,6 +174,15 @@ def _unsteadiness(first: _Rate, relaxations: float) -> float:
     shortfall = max(1.0, len(first.by_block) / max(1.0, relaxations))
     variance = groups.variance + shortfall * (blocks.variance - noise.variance)
     return float(half_width(blocks._replace(variance=variance))) / first.value
+
+
+def _extrapolation(relaxations: float) -> float:
+    """The relative error from the decay that a record of so many relaxation times does not show.
+
+    Nothing in the record can show it, so this is an allowance, and no measurement. It is bounded,
+    since it says nothing on whether there is any decay.
+    """
+    return min(_UNSEEN * math.log(1 / min(max(relaxations, 1e-9), 1)), 0.45)
 
 
 def _time(lag: float, rate: float) -> float:

@@ -93,7 +93,8 @@ def _verdict(paths: Paths, found: Relaxation, corrected: bool) -> tuple[bool, st
         f"At a lag of {show(lag)} the box model is {off}: it relaxes in "
         f"{show(found.model_time)}, the tracers in {show(found.time)}."
     )
-    low, high = found.interval
+    # Model and tracks saw the same flow, so its unsteadiness is no excuse for a gap between them.
+    low, high = found.intervals[np.abs(found.memories - found.memory).argmin()]
     fits = abs(found.bias) <= TOLERANCE or (found.settled and low <= found.model_time <= high)
     if not found.settled and (corrected or fits):
         last = abs(found.times[-1] / found.times[-2] - 1)
@@ -101,6 +102,8 @@ def _verdict(paths: Paths, found: Relaxation, corrected: bool) -> tuple[bool, st
             return False, f"{both} That figure still changes with the memory allowed for.", longer
     if corrected:
         return True, f"{both} The relaxation and mixing times are corrected for that.", ""
+    if fits and abs(found.bias) > TOLERANCE:
+        both += " The tracks are too few to tell that gap from chance."
     remedy = "Use a longer lag, or correct the times with {pace}."
     return fits, both, Note("correct_times", "", remedy, {"pace": "tracks"})
 

@@ -41,6 +41,16 @@ def _checks(result: Analysis) -> Columns:
     }
 
 
+def _reliability(result: Analysis) -> Columns:
+    grades = result.reliability
+    return {
+        "result": list(grades),
+        tables.GRADE: [grade.label for grade in grades.values()],
+        "reason": [grade.reason for grade in grades.values()],
+        "remedy": [grade.remedy for grade in grades.values()],
+    }
+
+
 TABLES: dict[str, Callable[[Analysis], Columns]] = {
     "summary": _summary,
     "compartments": lambda result: tables.compartments(result).numbers,
@@ -51,6 +61,7 @@ TABLES: dict[str, Callable[[Analysis], Columns]] = {
     "relaxation": tables.relaxation,
     "eigenvalues": tables.eigenvalues,
     "checks": _checks,
+    "reliability": _reliability,
 }
 
 

@@ -67,6 +67,8 @@ def _warning(evidence: str) -> Caution:
         f"The liquid flows through: {evidence} A closed analysis treats the vessel as sealed, so "
         "its mixing and residence times do not apply.",
         "Use lagkit.reactors.open_system with an inlet and an outlet.",
+        about=("relaxation_time", "mixing", "feed_advice", "residence"),
+        effect="withheld",
     )
 
 

@@ -124,6 +124,7 @@ MIXING = c.Record(
         "step_time": c.NUMBER,
         "tolerance": c.NUMBER,
         "share": c.NUMBER,
+        "withheld": c.added(c.FLAG, False),
     },
     check=lambda feed: require_shapes(feed, amounts=(len(feed.operator),)),
 )

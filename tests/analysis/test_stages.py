@@ -60,8 +60,10 @@ def test_a_model_without_tracks_is_solved_and_judged_by_its_own_checks(plain):
     settings = lk.Settings(sets=2)
     result = solve(Model(Spectra(plain.operator, settings), settings))
     assert result.relaxation_time == plain.relaxation_time and result.tracks is None
-    for passed, opening in ((True, "You can trust"), (False, "Do not rely on")):
-        own = Check("mass balance", passed, "It closes.", "Converge it.", key="mass_balance")
+    # Without an interval it is never reliable.
+    for passed, opening in ((True, "Take every result as indicative"), (False, "Do not rely on")):
+        named = {"key": "mass_balance", "effect": "unreliable"}
+        own = Check("mass balance", passed, "It closes.", "Converge it.", **named)
         judged = replace(result, checks=(own,))
         assert judged.verdict[0].startswith(opening) and "mass balance" in repr(judged)
         assert judged.to_dict()["checks"][0]["key"] == "mass_balance"

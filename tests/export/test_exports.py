@@ -187,7 +187,7 @@ def test_tables_are_in_the_units_of_their_headers(full):
     assert_allclose(sheets["compartments"]["volume [L]"].sum(), 0.002)
     assert top[["label", "boxes", "z [mm]"]].tolist() == [2, 30, 32.5]
     stay = top[[f"residence time{end} [s]" for end in ("", ", 95 % low", ", 95 % high")]]
-    assert_allclose(stay, [0.3818202, 0.3185368, 0.4451037], rtol=1e-6)
+    assert_allclose(stay.astype(float), [0.3818202, 0.3185368, 0.4451037], rtol=1e-6)
     assert_allclose(sheets["flow_rates"].loc[NAMES[1], "background [L/min]"], 1.32787487 * 0.06)
     assert_allclose(sheets["transition_matrix"].sum(axis=1), 1)
     row = sheets["exchange"].set_index("to", append=True).loc[NAMES]
@@ -198,7 +198,11 @@ def test_tables_are_in_the_units_of_their_headers(full):
     assert_allclose(feed["mixing time, 95 % low [s]"], 1.0155674)
     curves = sheets["mixing_curves"].set_index("time [s]")
     assert (curves["+p [share of boxes mixed]"] >= 0.95).idxmax() == pytest.approx(1.3)
-    assert_allclose(sheets["relaxation"].loc["tracks"], [0.42299027, 0.35611338, 0.52079355])
+    times = sheets["relaxation"].drop(columns="reliability")
+    assert_allclose(times.loc["tracks"], [0.42299027, 0.35611338, 0.52079355])
+    grades = {key: grade.label for key, grade in result.reliability.items()}
+    assert sheets["reliability"]["reliability"].to_dict() == grades
+    assert top["reliability"] == grades[f"residence.{NAMES[1]}"]
     assert_allclose(sheets["eigenvalues"].loc[2], [0.88511142, 0.86744085, 0.902782, 0.88806115])
     assert lk.load(files["analysis.lagkit"]).to_dict() == result.to_dict()
 

@@ -1,88 +1,81 @@
-"""The verdict and the sentences of an analysis of a CFD case."""
+"""The grades and the sentences of an analysis of a CFD case."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..._core.display import counted, percent
-from ..._core.findings import Finding, remedies
+from ..._core.findings import Note
+from .grade import INDICATIVE, RELIABLE, UNRELIABLE, Grade
 
 if TYPE_CHECKING:
     from .._result import Analysis
+    from .grades import Number
 
-# Why no time is reliable, by the key of the warning or of the check that was not passed.
+# Why every number is unreliable, by the key of the warning or of the check that was not passed.
 _DOUBTS = {
-    "rotation_not_given": "a rotating zone seems to be missing or wrong",
-    "rotation_differs": "the given speed is not that of the walls",
-    "no_diffusivity": "the case has no turbulent diffusivity",
-    "no_patches": "walls without thickness may be missing",
-    "frozen_flow": "the flow may not be steady",
-    "closed_patch": "liquid crosses a boundary that was taken as a wall",
-    "assumed_units": "the unit of length is in doubt",
-    "flux_balance": "the fluxes were far from balance",
-    "numerical_diffusion": "they depend on the numerical diffusion of this mesh",
+    "rotation_not_given": "A rotating zone seems to be missing or wrong.",
+    "rotation_differs": "The given speed is not that of the walls.",
+    "no_diffusivity": "The case has no turbulent diffusivity.",
+    "no_patches": "Walls without thickness may be missing.",
+    "frozen_flow": "The flow may not be steady.",
+    "closed_patch": "Liquid crosses a boundary that was taken as a wall.",
+    "assumed_units": "The unit of length is in doubt.",
+    "flux_balance": "The fluxes were far from balance.",
+    "numerical_diffusion": "The results depend on the numerical diffusion of this mesh.",
 }
+_DIRECT = ("relaxation_time", "mixing")  # from dye on the mesh itself
 _UNCOUNTED = (
     "There is no confidence interval, because the error of the CFD solution itself (its turbulence "
     "model, rotating frame and mesh) is not known here, and can be larger than all of this."
 )
 
 
-def verdict(result: Analysis) -> tuple[str, ...]:
-    """See `Analysis.verdict`."""
-    checks = {check.key: check for check in result.checks}
-    faults: list[Any] = [found for found in result.warnings if found.key in _DOUBTS]
-    faults += [check for check in result.checks if check.key in _DOUBTS and not check.passed]
-    helps = [found if isinstance(found, Finding) else found.remedy for found in faults]
-    if faults:
-        reasons = "; ".join(dict.fromkeys(_DOUBTS[found.key] for found in faults))
-        return f"Do not rely on any time or flow here: {reasons}.", remedies(
-            helps, "What would help:"
-        )
-    if result.operator.diagnostics.disconnected:
-        return (
-            "Walls divide the liquid, so the vessel has no mixing time. The other results describe "
-            "the largest part alone, and were not checked.",
-        )
-    if not checks:
-        return ("Not checked: these results were not tested against the mesh.", _UNCOUNTED)
-    direct = result.settings.pace != "model"
-    times = ["the residence time distribution"] if result.open_system else ["the relaxation time"]
-    times += ["the mixing times"] * any(feed.mixed for feed in result.mixing.values())
-    lines = []
-    if backflow := [found for found in result.warnings if found.key == "backflow"]:
+def limits(result: Analysis, number: Number) -> Iterator[Grade]:
+    """The best grades that the case's warnings and checks allow a number."""
+    # The distribution is followed as dye is, so the checks of the mixing times bear on it too.
+    flowing = number.kind == "residence_time_distribution"
+    for found in result.warnings:
+        remedy = Note.of(found, statement="") if found.remedy else ""
+        if found.key in _DOUBTS:
+            yield Grade(UNRELIABLE, _DOUBTS[found.key], remedy)
+        elif found.key == "backflow" and flowing:
+            yield Grade(UNRELIABLE, "Liquid flows back at a boundary.", remedy)
+        elif found.concerns(number.key):
+            yield Grade(found.effect, found.statement, remedy)
+    direct = flowing or (number.kind in _DIRECT and result.settings.pace != "model")
+    for check in result.checks:
+        if check.key == "box_model" and not direct:
+            reason = f"That comes from a box model, which is rougher than the mesh. {check.detail}"
+            yield Grade(INDICATIVE if check.passed else UNRELIABLE, reason, check.remedy)
+        elif check.supports("mixing" if flowing else number.key) is False:
+            effect = UNRELIABLE if check.key in _DOUBTS else check.effect
+            reason = "Diffusion alone sets the time." * (check.key == "schmidt_number")
+            yield Grade(effect, _DOUBTS.get(check.key, reason or check.detail), check.remedy)
+    yield Grade(RELIABLE, "Dye was followed on the solver's own cells, and the checks passed.")
+
+
+def reservations(result: Analysis) -> list[str]:
+    """What the verdict adds to the grades, which hold for the CFD solution as it is."""
+    checks, lines = {check.key: check for check in result.checks}, []
+    if RELIABLE in result.reliability.values():
         lines.append(
-            f"Do not rely on the shape of {times.pop(0)}: liquid flows back at a boundary."
-        )
-    if times and direct:
-        lines.append(
-            f"You can trust {' and '.join(times)} to be those of this CFD solution: dye was "
-            "followed on the solver's own cells."
-        )
-    coarse = (
-        "the flows, the residence times of compartments"
-        + ", the reactor network and the map of feeds" * (not result.open_system)
-    )
-    coarse += "" if direct else ", and here also the relaxation and mixing times,"
-    if checks["box_model"].passed:
-        lines.append(
-            f"{coarse[0].upper()}{coarse[1:]} come from a box model, and are rougher. "
-            f"{checks['box_model'].detail}"
-        )
-    else:
-        lines.append(
-            f"Do not rely on {coarse}: they come from a box model. {checks['box_model'].detail}"
+            "The grades are for this CFD solution as it is: dye was followed on the solver's own "
+            "cells."
         )
     if schmidt := checks.get("schmidt_number"):
-        lines.append(schmidt.detail + " Diffusion alone sets that time." * (not schmidt.passed))
-    second, first = checks["numerical_diffusion"].evidence["times"]
-    lines.append(
-        f"A first-order scheme changes that time by {percent(abs(first / second - 1))}, so a finer "
-        f"mesh may change it too. {_UNCOUNTED}"
-    )
-    helps = [*backflow, *(check.remedy for check in result.checks if check.remedy)]
-    return (*lines, *[remedies(helps, "What would help:")] * bool(helps))
+        lines.append(schmidt.detail)
+    scheme = ""
+    if diffusion := checks.get("numerical_diffusion"):
+        second, first = diffusion.evidence["times"]
+        if math.isfinite(change := abs(first / second - 1)):
+            scheme = (
+                f"A first-order scheme changes that time by {percent(change)}, so a finer mesh may "
+                "change it too. "
+            )
+    return [*lines, scheme + _UNCOUNTED]
 
 
 def findings(result: Analysis) -> list[str]:
@@ -91,7 +84,8 @@ def findings(result: Analysis) -> list[str]:
         return []
     show, (early, half, late) = result.units.show_time, map(flow.time_until, (0.1, 0.5, 0.9))
     return [
-        f"The mean residence time is {show(flow.mean)}, and V/Q is {show(flow.nominal)}. "
+        f"The mean residence time is {show(flow.mean)} "
+        f"[{result.reliability['residence_time_distribution']}], and V/Q is {show(flow.nominal)}. "
         "Of a pulse, "
         f"10 % has left after {show(early)}, half after {show(half)}, and 90 % after {show(late)}."
     ]

@@ -25,7 +25,11 @@ def as_json(result: Analysis) -> dict[str, Any]:
         both = getattr(bars, name, None)
         return both if both is None or index is ... else both[index]
 
-    corrected = result.corrected_mixing_times
+    corrected, grades = result.corrected_mixing_times, result.reliability
+
+    def given(key: str, value: Any) -> Any:
+        return None if grades[key].withheld else value
+
     return {
         "version": __version__,
         "data": result.data,
@@ -34,6 +38,11 @@ def as_json(result: Analysis) -> dict[str, Any]:
         "settings": {"sets": 0, **result.settings.to_dict()},
         "reasons": result.reasons,
         "verdict": result.verdict,
+        "reliability": {key: str(grade) for key, grade in grades.items()},
+        "reliability_reasons": {
+            key: {"reason": grade.reason, "remedy": grade.remedy, "withheld": grade.withheld}
+            for key, grade in grades.items()
+        },
         "findings": result.findings,
         "boxes": len(operator),
         "pairs": found.pairs,
@@ -47,7 +56,7 @@ def as_json(result: Analysis) -> dict[str, Any]:
         "gap_candidates": (result.singular or result.spectrum).candidates,
         "relaxation_time": result.relaxation_time,
         "relaxation_time_interval": interval("relaxation_time"),
-        "tracked_relaxation_time": result.tracked.time if result.tracked else None,
+        "tracked_relaxation_time": given("relaxation_time", result.tracked and result.tracked.time),
         "step_time": result.step_time,
         "relaxation_time_source": result.relaxation_source,
         "box_model_relaxation_time": result.model_relaxation_time,
@@ -59,9 +68,11 @@ def as_json(result: Analysis) -> dict[str, Any]:
                 "volume": model.volumes[k],
                 "centroid": sets.centroids[k],
                 "invariance": sets.invariance[k],
-                "residence_steps": stay.mean_steps[k],
-                "residence_time": stay.mean_time[k],
-                "residence_time_interval": interval("residence_time", k),
+                "residence_steps": given(f"residence.{name}", stay.mean_steps[k]),
+                "residence_time": given(f"residence.{name}", stay.mean_time[k]),
+                "residence_time_interval": given(
+                    f"residence.{name}", interval("residence_time", k)
+                ),
             }
             for k, name in enumerate(sets.names)
         ],

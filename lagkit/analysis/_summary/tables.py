@@ -6,7 +6,7 @@ For people it holds rounded text, and the two ends of an interval share a column
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,11 +15,14 @@ from ..._core.display import counted, figures, percent
 from ..._core.findings import prefixed
 from ...counts import describe_diffusion
 from ...vessel import AXES
+from .grade import WITHHELD, Grade, worst
+from .grades import by_width
 
 if TYPE_CHECKING:
     from .._result import Analysis
 
 INTERVAL = "95 % interval"
+GRADE = "reliability"
 PLACE = "height, radius, angle"
 MATRICES = {
     "transition_matrix": "probability",
@@ -55,9 +58,14 @@ def compartments(result: Analysis) -> Table:
             result, "residence time", result.residence.mean_time, _bars(result, "residence_time")
         ),
     )
+    stays, outlines = (_grades(result, kind, sets.names) for kind in ("residence", "outline"))
+    labels = {GRADE: stays, "outline": outlines}
+    own = _withholding(own, stays, "residence time")
     return Table(
-        whole.numbers | {name: np.append(column, np.nan) for name, column in own.numbers.items()},
-        {name: column[:-1] for name, column in whole.texts.items()} | own.texts,
+        whole.numbers
+        | {name: np.append(column, np.nan) for name, column in own.numbers.items()}
+        | {name: [*column, ""] for name, column in labels.items()},
+        {name: column[:-1] for name, column in whole.texts.items()} | own.texts | labels,
     )
 
 
@@ -79,6 +87,7 @@ def exchange(result: Analysis) -> Table:
                 figures(v) + f" ({figures(a)} to {figures(b)})" * (_bars(result, name) is not None)
                 for v, a, b in zip(values, low, high, strict=True)
             ]
+    numbers[GRADE] = texts[GRADE] = _flow_grades(result)
     return Table(numbers, {name: [column[k] for k in rows] for name, column in texts.items()})
 
 
@@ -98,6 +107,8 @@ def mixing(result: Analysis) -> Table:
             texts[headed("mixing time", result.units.time_scale()[1])][row] = feed.outcome
             if INTERVAL in texts:
                 texts[INTERVAL][row] = ""
+    labels = numbers[GRADE] = texts[GRADE] = _grades(result, "mixing", feeds)
+    numbers, texts = _withholding(Table(numbers, texts), labels, "mixing time")
     if not result.corrected and (times := result.corrected_mixing_times):
         texts |= _times(result, "corrected by the tracks", list(times.values()), None).texts
     return Table(numbers, texts)
@@ -120,7 +131,10 @@ def relaxation(result: Analysis) -> dict[str, Any]:
         "compartment model": (result.model.relaxation_time, unknown),
     }
     times, bounds = zip(*rows.values(), strict=True)
-    return {"source": list(rows), **_times(result, "relaxation time", times, bounds).numbers}
+    label = result.reliability["relaxation_time"].label
+    table = _times(result, "relaxation time", times, bounds)
+    numbers = _withholding(table, [label] * len(rows), "relaxation time").numbers
+    return {"source": list(rows), **numbers, GRADE: [label] + [""] * (len(rows) - 1)}
 
 
 def eigenvalues(result: Analysis) -> dict[str, Any]:
@@ -194,6 +208,35 @@ def headed(name: str, unit: str) -> str:
 def without(columns: Mapping[str, Any], *names: str) -> dict[str, Any]:
     """The other columns, for a place that is too narrow for all."""
     return {name: column for name, column in columns.items() if name not in names}
+
+
+def _grades(result: Analysis, kind: str, names: Iterable[str]) -> list[str]:
+    grades = result.reliability
+    return [grades[f"{kind}.{name}"].label for name in names]
+
+
+def _flow_grades(result: Analysis) -> list[str]:
+    """A flow is no better than the compartments that it joins, nor than its own interval."""
+    grades, rates, bounds = result.reliability, result.model.flow_rates, _bars(result, "flow_rates")
+    ends: list[list[Grade]] = [*([grades[f"flows.{name}"]] for name in result.sets.names), []]
+    labels = []
+    for i, j in np.ndindex(rates.shape):
+        own = [] if bounds is None else [by_width(rates.item(i, j), bounds[i, j])]
+        labels.append(worst(ends[i] + ends[j] + own).label if i != j and rates[i, j] else "")
+    return labels
+
+
+def _withholding(table: Table, labels: list[str], quantity: str) -> Table:
+    """The table with empty cells for a quantity and its interval, in the rows that withhold it."""
+    gone = np.array([label == WITHHELD for label in labels], bool)
+    numbers, texts = dict(table.numbers), dict(table.texts)
+    for name in numbers:
+        if name.startswith(quantity):
+            numbers[name] = np.where(gone, np.nan, numbers[name])
+    for name in texts:
+        if name.startswith((quantity, INTERVAL)):
+            texts[name] = ["" if out else text for out, text in zip(gone, texts[name], strict=True)]
+    return Table(numbers, texts)
 
 
 def _joined(*parts: Table) -> Table:

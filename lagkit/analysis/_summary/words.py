@@ -19,14 +19,14 @@ _UNCORRECTED = "None: the times are the paper's uncorrected ones."
 def findings(result: Analysis) -> tuple[str, ...]:
     """See `Analysis.findings`."""
     units, sets, show = result.units, result.sets, result.units.show_time
-    lines, bars = case.findings(result), result.intervals
+    lines, bars, grades = case.findings(result), result.intervals, result.reliability
     span = units.show_span(*bars.relaxation_time) if bars else "unknown"
     if result.relaxation_time == math.inf:
-        lines.append("The vessel as a whole never mixes.")
+        lines.append("The vessel as a whole never mixes, as far as this data shows.")
     elif math.isfinite(result.relaxation_time):
         lines.append(
-            f"The slowest unevenness fades to 37 % (1/e) in {show(result.relaxation_time)}"
-            + (f", with 95 % confidence {span}." if span != "unknown" else ".")
+            f"The relaxation time is {show(result.relaxation_time)} [{grades['relaxation_time']}]"
+            + (f", with a 95 % interval of {span}." if span != "unknown" else ".")
         )
     if len(sets) and not result.has_clock:
         lines.append(
@@ -36,26 +36,29 @@ def findings(result: Analysis) -> tuple[str, ...]:
     elif len(sets):
         k = int(result.residence.mean_time.argmax())
         volumes, stay = result.model.volumes, result.residence.mean_time[k]
+        grade = grades[f"residence.{sets.names[k]}"]
+        longest = (
+            f" {sets.names[k]!r} holds {units.show_volume(volumes[k], result.operator.grid.dim)} "
+            f"({percent(volumes[k] / volumes.sum())}), and has the longest residence time: "
+            + (f"{show(stay)} [{grade}]." if stay < math.inf else "what is in it never leaves.")
+        )
         lines.append(
-            f"The liquid has {counted(len(sets), 'compartment')}. The most secluded is "
-            f"{sets.names[k]!r}, with {units.show_volume(volumes[k], result.operator.grid.dim)} "
-            f"({percent(volumes[k] / volumes.sum())}): what is in it "
-            + (
-                f"stays for another {show(stay)} on average."
-                if stay < math.inf
-                else "never leaves."
-            )
+            f"The liquid has {counted(len(sets), 'compartment')}." + longest * (not grade.withheld)
         )
     else:
         lines.append("There are no distinct compartments.")
-    mixed = sorted((m.time, name) for name, m in result.mixing.items() if m.mixed)
+    mixed = sorted(
+        (feed.time, name, f"{show(feed.time)} [{grades[f'mixing.{name}']}]")
+        for name, feed in result.mixing.items()
+        if feed.mixed
+    )
     if len(mixed) > 1 and mixed[0][0] < mixed[-1][0]:
         lines.append(
-            f"Of the feeds tried, {mixed[0][1]!r} mixes fastest, in {show(mixed[0][0])}, and "
-            f"{mixed[-1][1]!r} slowest, in {show(mixed[-1][0])}."
+            f"Of the feeds tried, {mixed[0][1]!r} mixes fastest, in {mixed[0][2]}, and "
+            f"{mixed[-1][1]!r} slowest, in {mixed[-1][2]}."
         )
     elif mixed:
-        lines.append(f"The feed {mixed[0][1]!r} mixes in {show(mixed[0][0])}.")
+        lines.append(f"The feed {mixed[0][1]!r} mixes in {mixed[0][2]}.")
     return tuple(lines)
 
 
@@ -64,6 +67,8 @@ def sources(result: Analysis) -> dict[str, str]:
     units, model = result.units, result.model
     if not result.has_clock:
         return {"compartments": "From the graph of tracks that stay close, and SEBA."}
+    if result.reliability["relaxation_time"].withheld:
+        return {}
     relaxation = f"{units.show_time(result.relaxation_time)}, from {result.relaxation_source}."
     if result.relaxation_time != result.model_relaxation_time and result.tracked:
         relaxation += f" The box model gives {units.show_time(result.model_relaxation_time)}."
@@ -110,7 +115,8 @@ def summary(result: Analysis) -> Summary:
     else:
         pairs = counted(result.operator.diagnostics.pairs, "pair")
         paired = "points" if result.has_clock else "neighbours"
-        facts = {"data": f"{counted(result.data['tracks'], 'track')}, {pairs} of {paired}."} | facts
+        tracks = f"{counted(result.data['tracks'], 'track')}, " if result.data else ""
+        facts = {"data": f"{tracks}{pairs} of {paired}."} | facts
     shown: dict[str, Any] = {}
     if len(result.sets):
         shown["Compartments"] = tables.without(tables.compartments(result).texts, tables.PLACE)

@@ -1,0 +1,182 @@
+"""The grade of each number: from its warnings, its checks, its interval and the record's length.
+
+Each rule yields the grades that it allows at best, and the lowest one counts. The limits were
+chosen on the tuning cases of benchmarks/scoreboard.py.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..._core.display import percent
+from ..._core.findings import Note
+from ...checks import TIMES
+from . import case
+from .grade import INDICATIVE, RELIABLE, UNRELIABLE, WITHHELD, Grade, worst
+
+if TYPE_CHECKING:
+    from .._result import Analysis
+
+NARROW, WIDE = 1.2, 2.0  # the factor from a value to the further end of its interval
+_SHORT, _FAR_TOO_SHORT = 1.0, 0.1  # the length of the record, in relaxation times
+_BIAS, _GROSS_BIAS = 1.1, 1.5  # the factor between an uncorrected time and that of the tracks
+_LONGER = "Record for longer."
+_MORE = "Record for longer, or seed more tracers."
+_UNCONFIRMED = "The tracks do not confirm the model there."
+# For a check that judges each feed or compartment, and whose own sentence names only the worst.
+_REASONS = {
+    "dye_curves": "Dye in the model does not spread as the tracers do.",
+    "stability": "Other settings give another outline.",
+    "chapman_kolmogorov": _UNCONFIRMED,
+    "residence_curves": _UNCONFIRMED,
+}
+
+
+class Number(NamedTuple):
+    """A result such as "mixing.top". An outline has no value, and a CFD case no interval."""
+
+    key: str
+    value: float | None = None
+    interval: Any = None
+
+    @property
+    def kind(self) -> str:
+        return self.key.partition(".")[0]
+
+
+def reliability(result: Analysis) -> dict[str, Grade]:
+    """See `Analysis.reliability`."""
+    return {number.key: graded(result, number) for number in _numbers(result)}
+
+
+def graded(result: Analysis, number: Number) -> Grade:
+    """The grade of one number."""
+    rules = (case.limits,) if result.case else (_warned, _checked, _measured)
+    found = [grade for rule in (_withheld, _defined, *rules) for grade in rule(result, number)]
+    reason = "It passed every check that bears on it"
+    reason += "." if number.interval is None else ", and its 95 % interval is narrow."
+    return worst([*found, Grade(RELIABLE, reason)])
+
+
+def by_width(value: float, interval: Any) -> Grade:
+    """What the width of its 95 % interval allows a positive number."""
+    low, high = interval
+    reach = max(high / value, value / low) if value > 0 and low > 0 else math.inf
+    if reach <= NARROW:
+        return Grade(RELIABLE)
+    if reach <= WIDE:
+        return Grade(INDICATIVE, f"The 95 % interval is wider than ±{percent(NARROW - 1)}.", _MORE)
+    reason = f"The 95 % interval is wider than a factor of {WIDE:g} either way."
+    return Grade(UNRELIABLE, reason, _MORE)
+
+
+def _numbers(result: Analysis) -> Iterator[Number]:
+    bars, names = result.intervals, result.sets.names
+    if flow := result.open_system:
+        yield Number("residence_time_distribution", flow.mean)
+    yield Number("relaxation_time", result.relaxation_time, bars and bars.relaxation_time)
+    for name, feed in result.mixing.items():
+        yield Number(f"mixing.{name}", feed.time, bars and bars.mixing_time.get(name))
+    stays, kept = (getattr(bars, name, None) for name in ("residence_time", "transition_matrix"))
+    for k, (name, stay) in enumerate(zip(names, result.residence.mean_time, strict=True)):
+        yield Number(f"residence.{name}", stay, None if stays is None else stays[k])
+    for k, name in enumerate(names):  # the fraction that leaves in a lag stands for its flows
+        leaving = 1 - result.model.transition_matrix[k, k]
+        yield Number(f"flows.{name}", leaving, None if kept is None else 1 - kept[k, k, ::-1])
+    yield from (Number(f"outline.{name}") for name in names)
+
+
+def _withheld(result: Analysis, number: Number) -> Iterator[Grade]:
+    """Where some results do not apply, the model is the wrong one, and no other is reliable."""
+    for found in result.warnings:
+        if found.effect == WITHHELD:
+            effect = WITHHELD if found.concerns(number.key) else INDICATIVE
+            yield Grade(
+                effect, found.statement, Note.of(found, statement="") if found.remedy else ""
+            )
+
+
+def _defined(result: Analysis, number: Number) -> Iterator[Grade]:
+    if result.operator.diagnostics.disconnected:
+        yield Grade(
+            UNRELIABLE if number.kind in TIMES else INDICATIVE,
+            "The data falls into parts that exchange nothing, so the vessel has no mixing time. "
+            "The other results describe the largest part alone, and were not checked.",
+            "" if result.case else "If the parts are thinly sampled, use larger boxes.",
+        )
+    elif not result.has_clock:
+        yield Grade(
+            INDICATIVE if number.kind == "outline" else UNRELIABLE,
+            "The graph of tracks finds the sets, and has no error bars. Its flow rates and "
+            "residence times only rank the sets.",
+        )
+    elif number.value == math.inf:
+        reason = "The record shows no exchange there, so it gives no time."
+        yield Grade(UNRELIABLE, reason, _LONGER * (not result.case))
+    elif number.value is not None and math.isnan(number.value):
+        own = [w for w in result.warnings if w.about and w.concerns(number.key)]
+        yield Grade(UNRELIABLE, own[-1].statement if own else "No time was found.")
+    elif not result.checks:
+        remedy = Note("not_checked", "", "Give {checks}.", {"checks": True})
+        yield Grade(INDICATIVE, "The checks were skipped.", remedy)
+
+
+def _warned(result: Analysis, number: Number) -> Iterator[Grade]:
+    for found in result.warnings:
+        if found.concerns(number.key):
+            remedy = Note.of(found, statement="") if found.remedy else ""
+            yield Grade(found.effect, found.statement, remedy)
+
+
+def _checked(result: Analysis, number: Number) -> Iterator[Grade]:
+    judges = [check for check in result.checks if check.supports(number.key) is not None]
+    # A fault of the data comes first, for it explains those of the model.
+    for check in sorted(judges, key=lambda check: bool(check.about)):
+        if not check.supports(number.key):
+            yield Grade(check.effect, _REASONS.get(check.key, check.detail), check.remedy)
+    if not any(check.about for check in judges):
+        yield Grade(INDICATIVE, "No check has tested that.")
+
+
+def _measured(result: Analysis, number: Number) -> Iterator[Grade]:
+    """How well the record fixes a number."""
+    if number.value is None or not math.isfinite(number.value):
+        return
+    if number.kind in TIMES:
+        yield from _uncorrected(result)
+        yield from _extrapolated(result, result.relaxation_time, "relaxation time")
+    elif number.kind == "residence":
+        yield from _extrapolated(result, number.value, "residence time")
+    if number.interval is None or np.isnan(number.interval).any():
+        yield Grade(INDICATIVE, "There is no confidence interval.")
+    else:
+        yield by_width(number.value, number.interval)
+
+
+def _uncorrected(result: Analysis) -> Iterator[Grade]:
+    """The box model's own times are no better than the tracks show them to be."""
+    if result.corrected or not (tracked := result.tracked):
+        return
+    remedy = Note("correct_times", "", "Correct the times with {pace}.", {"pace": "tracks"})
+    if tracked.time == math.inf:
+        yield Grade(UNRELIABLE, "The tracks show no mixing within this record.", _LONGER)
+    elif (off := max(1 + tracked.bias, 1 / (1 + tracked.bias or 1e-300))) > _BIAS:
+        side = "slow" if tracked.bias > 0 else "fast"
+        reason = f"At this lag the box model is {percent(abs(tracked.bias))} too {side}."
+        yield Grade(UNRELIABLE if off > _GROSS_BIAS else INDICATIVE, reason, remedy)
+    elif by_width(tracked.model_time, tracked.interval) != RELIABLE:
+        yield Grade(INDICATIVE, "The tracks confirm the box model's times only roughly.", _MORE)
+
+
+def _extrapolated(result: Analysis, time: float, name: str) -> Iterator[Grade]:
+    first, last = result.data.get("time_range", (0, math.inf))
+    if last - first < _FAR_TOO_SHORT * time:
+        reason = f"The record lasts less than {percent(_FAR_TOO_SHORT)} of the {name}."
+        yield Grade(UNRELIABLE, reason, _LONGER)
+    elif last - first < _SHORT * time:
+        reason = f"The record is shorter than the {name}, so that time is extrapolated."
+        yield Grade(INDICATIVE, reason, _LONGER)
