@@ -198,6 +198,14 @@ def count_transitions(
     stride = stride_of(starts, clock.step) if interval is None else None
     only = None if interval is None else whole(interval, "interval", least=0)
     lag, ball, vessel = clock.lag_for(asked), resolve_diffusion(diffusion, units), tracks.vessel
+    width = max(float(vessel.extent.max()), 2 * getattr(grid, "widest", 0.0))
+    if ball and float(ball.radius) > width > 0:
+        raise LagkitError(
+            f"The diffusion radius, {units.show_length(ball.radius)}, is larger than the whole "
+            f"vessel, which is {units.show_length(vessel.extent.max())} across. A bare number is "
+            f"in the data's unit of length ({units.length or 'not known'}): give the radius with "
+            "its unit, such as '4 mm'. About one box is usual."
+        )
 
     def count(grid: Partition, part: PairSource) -> Counts:
         period = getattr(grid, "period", None)

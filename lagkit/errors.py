@@ -51,6 +51,14 @@ def fraction(value: Any, name: str) -> float:
     return float(value)
 
 
+def proper_fraction(value: Any, name: str) -> float:
+    """`value` as a float, if it lies above 0 and below 1."""
+    if (number := positive(value, name)) >= 1:
+        example = f": {number / 100:g} for {number:g} %" if number < 100 else ""
+        raise LagkitError(f"The {name} is {number:g}. Give a fraction below 1{example}.")
+    return number
+
+
 def one_of(value: Any, name: str, choices: Iterable[str]) -> str:
     """`value`, if it is among `choices`."""
     choices = tuple(choices)

@@ -90,3 +90,10 @@ def broken(tracks, chance, seed=0):
     cut = np.random.default_rng(seed).random(tracks.n_observations) < chance(tracks.positions)
     cut[tracks.offsets[:-1]] = True
     return lk.Tracks.from_table(np.cumsum(cut), tracks.time, tracks.positions)
+
+
+def walk_in_cube(seed=0, tracers=1000, frames=60, spread=0.05, start=None):
+    """(frames, tracers, 3) Brownian steps in the unit cube, from everywhere or from `start`."""
+    rng = np.random.default_rng(seed)
+    first = rng.random((tracers, 3)) if start is None else np.array(start)
+    return reflected(first + rng.normal(0, spread, (frames, tracers, 3)).cumsum(0))

@@ -10,6 +10,7 @@ from ._case import case_in, model_of
 from ._check import check
 from ._choose import choose
 from ._count import count
+from ._doubts import with_doubts
 from ._read import prepare
 from ._result import Analysis
 from ._settings import Settings
@@ -41,4 +42,4 @@ def analyze(
         else:
             tracks = prepare(tracks, settings)
             model = count(tracks, choose(tracks, settings))
-        return withhold(check(solve(model), model))
+        return withhold(with_doubts(check(solve(model), model), model))

@@ -10,7 +10,7 @@ from ._settings import Settings
 
 
 def prepare(source: Any, settings: Settings) -> Tracks:
-    """The tracks as the analysis sees them: read, with their units declared, cut to the window.
+    """The tracks as the analysis sees them: read, with their units, in the window, repaired.
 
     Of a record that is streamed, they are the frames that the lag needs.
     """

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._core.files import PathLike, write_text
-from ..errors import LagkitError, whole
+from ..errors import LagkitError, proper_fraction, whole
 from . import _parsers as p
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ class Settings:
         p.size("V"), "Liquid volume", "The true volume. Default: volumes count boxes.", "2.7 L"
     )
     tolerance: float = _times(
-        p.POSITIVE,
+        p.number(proper_fraction, "F"),
         "Tolerance",
         "A box is mixed within this fraction of its end value.",
         default=0.05,
@@ -198,6 +198,12 @@ class Settings:
     )
     drop_stuck: bool | None = _data(
         p.SWITCH, "Drop stuck", "Leave out tracks that come to rest. Default: only warn."
+    )
+    repair: bool | None = _data(
+        p.SWITCH,
+        "Repair",
+        "Drop fill values, and cut tracks at wrong links. Default: on in an analysis; inspect and "
+        "convert only warn.",
     )
     checks: bool = _times(
         p.SWITCH, "Checks", "Run the checks and give confidence intervals (on).", default=True

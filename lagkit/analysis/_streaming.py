@@ -12,11 +12,12 @@ from .._core.findings import Note, Reason
 from .._core.frozen import Array
 from ..counts import require_frames, stride_of
 from ..errors import LagkitError, positive
-from ..io import Origin, TrackStream, checked, describe, opened, thinned, without_stuck
+from ..io import Origin, TrackStream, checked, describe, opened, thinned
 from ..tracks import Clock, Pairs, PairSource, Tracks
 from ..units import Units, figures
 from ..vessel import AXES, Vessel
 from ._choosing import rules
+from ._cleaning import cleaned
 from ._settings import DECLARED, READING, Settings
 
 KEPT = 4_000_000  # positions that are held at the most, so that the checks too fit in 2 GB
@@ -32,6 +33,7 @@ class Streamed(Origin):
     chosen, reasons : the lag and the starts that follow from them.
     share : of the tracks that are held.
     mark : tells whether tracks are still those that were thinned.
+    repaired : whether they were repaired, so that moves must not be counted from the files.
     """
 
     stream: TrackStream = field(repr=False, compare=False)
@@ -41,6 +43,7 @@ class Streamed(Origin):
     share: float
     data: dict[str, Any]
     mark: tuple[Any, ...]
+    repaired: bool = False
 
 
 def read(source: Any, settings: Settings) -> Tracks | TrackStream:
@@ -73,7 +76,7 @@ def read(source: Any, settings: Settings) -> Tracks | TrackStream:
         return source._declared(**stated).window(settings.start, settings.stop)
     options = {name: getattr(settings, name) for name in (*READING, *DECLARED)}
     found = opened(source, stream, **options).window(settings.start, settings.stop)
-    return without_stuck(found) if settings.drop_stuck and isinstance(found, Tracks) else found
+    return cleaned(found, settings) if isinstance(found, Tracks) and not _streamed(found) else found
 
 
 def held(tracks: Tracks | TrackStream, settings: Settings) -> Tracks:
@@ -101,8 +104,20 @@ def held(tracks: Tracks | TrackStream, settings: Settings) -> Tracks:
     some, share, survey = thinned(stream, step, period, KEPT)
     data = survey.description(stream)
     some = checked(some, None, stated_length=None) if some.n_frames > 1 else some
+    size = len(some), some.n_observations
+    some = cleaned(some, settings)
+    if repaired := size != (len(some), some.n_observations):
+        starts, data = "adjacent", {**data, "bounds": some.bounds.tolist()}
+        why = "Only the frames that are held could be repaired, so only those are counted."
+        reasons["starts"] = Reason("repaired_frames", why)
     notes = [*some.notes, _what_was_read(stream, data, starts, step, lag)]
-    if share < 1:
+    if share < 1 and repaired:
+        text = (
+            f"Even those frames are too much to hold, so {percent(share)} of the tracks were "
+            "picked at random. Only these could be repaired, and all the results come from them."
+        )
+        notes.append(Note("some_tracks_held", text, numbers={"tracks": len(some), "share": share}))
+    elif share < 1:
         text = (
             f"Even those frames are too much to hold. Moves are counted from all the tracks, frame "
             f"by frame; the checks, the error bars and the pictures of tracks use "
@@ -118,9 +133,10 @@ def held(tracks: Tracks | TrackStream, settings: Settings) -> Tracks:
         asked=_asked(settings),
         chosen={"lag": lag, "starts": starts},
         reasons=reasons,
-        share=share,
+        share=1.0 if repaired else share,
         data={**data, "notes": notes},
         mark=_mark(some),
+        repaired=repaired,
     )
     return replace(some, notes=tuple(notes), source=source)
 
@@ -154,7 +170,8 @@ def described(tracks: Tracks) -> dict[str, Any]:
 
 def whole_record(tracks: Tracks) -> PairSource:
     """What moves are counted from: all the tracks, on the clock of the files."""
-    return _Record(tracks, known) if (known := _streamed(tracks)) else tracks
+    known = _streamed(tracks)
+    return _Record(tracks, known) if known and not known.repaired else tracks
 
 
 class _Record:
@@ -211,7 +228,8 @@ def _mark(tracks: Tracks) -> tuple[Any, ...]:
 
 def _asked(settings: Settings) -> tuple[Any, ...]:
     names = ("lag", "starts", "start", "stop", "rpm", "periodic")
-    return *(getattr(settings, name) for name in names), settings.method == "network"
+    stated = (getattr(settings, name) for name in names)
+    return *stated, settings.method == "network", settings.repair is False
 
 
 def _probed_lag(stream: TrackStream, period: Array) -> tuple[float, str]:

@@ -49,7 +49,7 @@ def inspect(path: tuple[str, ...], as_json: bool, scheduler: str | None, **optio
         echo(flow, as_json)
         return
     with connected(scheduler):
-        found = open_source(list(path), settings)
+        found = open_source(list(path), settings.replace(repair=bool(settings.repair)))
         if isinstance(found, TrackStream):
             data = surveyed(found)
             echo(stream_summary(found, data), as_json, data)
@@ -99,7 +99,8 @@ def convert(path: tuple[str, ...], output: str, **options: Any) -> None:
 
     if options["stream"]:
         raise LagkitError("Converting keeps every frame, so it cannot stream. Leave out --stream.")
-    tracks = prepare(list(path), settings_from(options).replace(stream=False))
+    settings = settings_from(options)
+    tracks = prepare(list(path), settings.replace(stream=False, repair=bool(settings.repair)))
     written = save(tracks, output, inputs=filter(None, [options["config"]]))
     echo(tracks)
     click.echo(f"Wrote {written}, in lagkit's own format.", err=True)

@@ -11,10 +11,12 @@ from ._coverage import coverage
 from ._curves import chapman_kolmogorov, dye_curves, residence_curves
 from ._drift import drift
 from ._error_bars import Intervals, error_bars
+from ._faults import faults_of_tracks
 from ._paths import Paths
 from ._relaxation import Relaxation, tracked_relaxation
 from ._stability import stability
 from ._timescales import implied_timescales
+from ._trapped import trapped_tracers
 
 __all__ = [
     "Check",

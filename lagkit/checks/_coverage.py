@@ -4,13 +4,15 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from .._core.display import percent
+from .._core.findings import Effect
 from .._core.frozen import Array
 from ..grid import BoxGrid
 from ..transfer import Analysed, Operator
 from ._check import Check
-from ._paths import Given, paired
+from ._paths import Given, Paths, paired
 
 EMPTY, UNEVEN, LOSSY = 0.02, 0.1, 0.01  # the shares of the vessel from which each is a fault
+_PARTS = 8
 
 
 def coverage(tracks: Given, operator: Analysed | Operator | None = None) -> Check:
@@ -40,8 +42,9 @@ def coverage(tracks: Given, operator: Analysed | Operator | None = None) -> Chec
     usual = float(np.median(visits[visits > 0])) if visits.any() else 1.0
     loss = lost / np.maximum(exposed, 1)
     usual_loss = float(np.median(loss[exposed > 0])) if exposed.any() else 0.0
-    empty = (visits == 0) & (usual >= 10)
-    off = np.abs(visits - usual) > 4 * np.sqrt(usual)
+    clumping = _clumping(paths, cell, grid.n_cells)
+    empty = (visits == 0) & (usual >= 10 * clumping)
+    off = np.abs(visits - usual) > 4 * np.sqrt(usual * clumping)
     uneven = ~empty & off & ((visits < usual / 2) | (visits > 2 * usual))
     expected = exposed * usual_loss
     lossy = (loss > 2 * usual_loss + 0.01) & (lost - expected > 4 * np.sqrt(expected + 1))
@@ -79,7 +82,24 @@ def coverage(tracks: Given, operator: Analysed | Operator | None = None) -> Chec
         "shares": shares,
     }
     fine = "Tracers fill the vessel evenly, and tracks are lost no more often in one place."
-    return Check.of("coverage", not faults, " ".join(faults) or fine, " ".join(remedies), evidence)
+    # Tracks that end beside an empty region pass through it unseen, so it acts as a wall.
+    effect: Effect = "unreliable" if shares[0] > EMPTY and shares[2] > LOSSY else "indicative"
+    detail = " ".join(faults) or fine
+    return Check.of("coverage", not faults, detail, " ".join(remedies), evidence, effect)
+
+
+def _clumping(paths: Paths, cell: Array, cells: int) -> float:
+    """How many visits to a cell count as one, since a tracer that comes there stays for a while."""
+    part = paths.groups(np.arange(len(cell)), _PARTS).astype(np.int64)
+    if len(paths.tracks) < _PARTS:
+        part = paths.frame.astype(np.int64) * _PARTS // (paths.frame.max() + 1)
+    counts = np.bincount((cell + 1) * _PARTS + part, minlength=(cells + 1) * _PARTS)
+    visits = counts.reshape(-1, _PARTS)[1:] / paths.phases
+    visits = visits[visits.any(1)]
+    expected = visits.sum(1, keepdims=True) * visits.sum(0) / visits.sum()
+    return max(
+        1.0, float(np.median(((visits - expected) ** 2).sum(1) / (_PARTS - 1) / visits.mean(1)))
+    )
 
 
 def coarse_grid(operator: Operator, cells: float) -> BoxGrid:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.display import percent
+from .._core.display import counted, percent
 from .._core.frozen import Array
 from ..compartments import Compartments
 from ..errors import LagkitError
@@ -144,7 +144,7 @@ def _compared(
     horizon = max(1, int(min(_MOST_STEPS, 0.7 * paths.steps + 0.6, max(2 * slowest, 4))))
     # Only starts that the record can follow to the end, so that every step sees the same ones.
     early = (paths.row >= 0) & (paths.frame <= paths.frame.max() - horizon * paths.phases)
-    begun, counted = np.zeros((len(operator), len(names))), np.empty((2, len(names), horizon + 1))
+    begun, found = np.zeros((len(operator), len(names))), np.empty((2, len(names), horizon + 1))
     for k, name in enumerate(names):
         samples = np.flatnonzero(early & sources[name][paths.row])
         if len(samples) > _MOST_STARTS:
@@ -152,8 +152,8 @@ def _compared(
         begun[:, k] = np.bincount(paths.row[samples], minlength=len(operator)) / max(
             len(samples), 1
         )
-        counted[:, k] = _counted(paths, samples, targets[name], horizon, absorb)
-    tracked, error = counted
+        found[:, k] = _counted(paths, samples, targets[name], horizon, absorb)
+    tracked, error = found
     inside = np.column_stack([targets[name] for name in names])
     paces, steps = np.resize(pace, len(names)), np.arange(horizon + 1)
     last = min(math.ceil(max(paces.max(), undiffused) * horizon), 10 * _MOST_STEPS)
@@ -183,8 +183,7 @@ def _compared(
         excess[np.arange(horizon + 1) < np.isfinite(tracked).sum(1)[:, None] // 2] = -np.inf
     evidence["agrees"] = np.isfinite(excess).any(1) & (excess.max(1) <= TOLERANCE)
     if not np.isfinite(excess).any():
-        detail = "Too few tracks last two lags or more to test the model's predictions."
-        return Check.of(key, False, detail, "Record for longer, or seed more tracers.", evidence)
+        return Check.of(key, False, *_why_untested(paths, early, sources), evidence)
     k, step = divmod(int(np.argmax(excess)), horizon + 1)
     passed = excess.max() <= TOLERANCE
     reach = times[np.isfinite(tracked).any(0)][-1]
@@ -197,6 +196,24 @@ def _compared(
     blurred = operator.diffusion is not None and not undiffused
     blurred = blurred and model[k, step] < tracked[k, step]
     return Check.of(key, passed, detail, _LESS_BLUR if blurred else _LONGER_LAG, evidence)
+
+
+def _why_untested(paths: Paths, early: Array, sources: Mapping[str, Array]) -> tuple[str, str]:
+    """Why no curve could be counted over two lags, and the remedy."""
+    aim = "to test the model's predictions"
+    if paths.steps < 2:
+        return f"The record lasts less than two lags, too short {aim}.", "Record for longer."
+    if (paths.after[paths.after[paths.starts]] >= 0).mean() < 0.25:
+        remedy = "Follow each tracer for longer, or use a shorter lag."
+        return f"Too few tracks last two lags or more {aim}.", remedy
+    starts = {name: early & boxes[paths.row] for name, boxes in sources.items()}
+    name = max(starts, key=lambda name: starts[name].sum())
+    tracks = len(np.unique(paths.track[starts[name]]))
+    return (
+        f"Too few tracers pass through each region early in the record {aim}. Even {name!r} has "
+        f"only {counted(int(starts[name].sum()), 'position')}, on {counted(tracks, 'track')}.",
+        "Record for longer, or seed more tracers.",
+    )
 
 
 def _undiffused(paths: Paths) -> sp.csr_array:

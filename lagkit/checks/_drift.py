@@ -1,5 +1,7 @@
 """Drift: whether the first half of the record shows the same flow as the second."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core.display import percent
@@ -7,6 +9,7 @@ from .._core.findings import Note
 from .._core.frozen import Array
 from ..errors import LagkitError
 from ..transfer import Analysed, Operator
+from ..units import figures
 from ._check import Check
 from ._coverage import coarse_grid
 from ._paths import Given, Paths, paired
@@ -14,113 +17,238 @@ from ._spread import half_width, scatter
 
 TOLERANCE = 0.2
 PATTERN_TOLERANCE = 0.35
-_GROUPS, _BLOCKS = 12, 10
+ABANDONED = 0.05  # of the first half's positions
+_EDGE = 2.5  # the factor by which the travel at the very start or end may differ
+_GROUPS, _BLOCKS = 24, 10
+_MOST = 600_000  # moves
+_CUTS = np.arange(1, 8) / 10  # the shares of the record that may be left out
 
 
 def drift(tracks: Given, operator: Analysed | Operator | None = None) -> Check:
     """Compare the halves of the record: how far tracers move, where to, and the slow exchange.
 
-    Passes if the distance and the exchange change by no more than 20 %, beyond the counting error,
-    and the pattern of mean moves by no more than 35 % of a typical move.
+    Moves are compared place by place, so it does not matter where the tracers were seeded. Passes
+    if, beyond their errors, the distance and the exchange change by no more than 20 %, and the
+    pattern of mean moves by no more than 35 % of a typical move; and if no more than 5 % of the
+    early positions lie where no tracer comes later; and if the distance in the first and the last
+    tenth is within a factor of 2.5 of the rest's. If not, a steady window is looked for.
 
     Evidence: `times` (b,) of blocks of the record, and their `travel` and `exchange` (b,) as
-    multiples of the mean; `changes` (3,) between the halves, of those two and of the pattern.
+    multiples of the mean; `changes` (3,) between the halves, of those two and of the pattern; and
+    `steady_window` (2,), its first and last time, if the check failed and one was found.
     """
     paths = paired(tracks, operator)[0]
-    operator = paths.operator
     if paths.tracks.time_is_age:
         raise LagkitError(
             "Time in this data is each particle's own age, so it has no early and late half. "
             "Export the flow time to check for drift."
         )
-    starts, positions = paths.starts, paths.tracks.positions
-    frame, ends = paths.frame[starts], paths.after[starts]
-    if paths.steps < 2 or frame.min() == frame.max():
+    moves = _Moves(paths)
+    if paths.steps < 2 or moves.frames < 2:
         detail = "The record holds one interval only, so it has no halves to compare."
         return Check.of("drift", False, detail, "Record for longer.")
-    move = (positions[ends] - positions[starts]).astype(float)
-    if (period := getattr(operator.grid, "period", np.zeros(1))).any():
-        move -= period * np.rint(move / np.where(period > 0, period, 1))
-    squares = np.einsum("ij,ij->i", move, move)
-    slow = paths.modes.vectors[:, :2][:, -1]
-    # What the slow mode gains or loses beyond its mean course is what makes it fade.
-    slow = slow if slow.imag.any() else slow.real
-    factor = paths.modes.values[:2][-1]
-    kicks = (
-        slow[paths.row[ends]]
-        - (factor if slow.imag.any() else factor.real) * slow[paths.row[starts]]
+    found = moves.compared(0, 0.5, 1)
+    blocks = (
+        moves.frame * min(_BLOCKS, max(moves.frames // 2, min(moves.frames, 3))) // moves.frames
     )
-    measures = {"travel": squares, "exchange": np.abs(kicks) ** 2}
-    late = frame > (frame.min() + frame.max()) / 2
-    groups, blocks = paths.groups(starts, _GROUPS), paths.blocks(starts, _BLOCKS)
-    (travel, travel_error), (exchange, exchange_error) = (
-        _log_change(values, late, groups) for values in measures.values()
-    )
-    pattern = _pattern_change(paths, move, squares)
-    changes = np.array([np.expm1(travel / 2), np.expm1(exchange), pattern])
-    limit = np.log1p(TOLERANCE)
-    passed = (
-        abs(travel) - travel_error <= 2 * limit
-        and abs(exchange) - exchange_error <= limit
-        and pattern <= PATTERN_TOLERANCE
-    )
-
     sizes = np.bincount(blocks)
-    filled = sizes > 0
 
     def by_block(values: Array) -> Array:
-        return np.asarray(np.bincount(blocks, values)[filled] / sizes[filled])
+        return np.asarray(np.bincount(blocks, values)[sizes > 0] / sizes[sizes > 0])
 
     evidence = {
-        "times": by_block(paths.tracks.time[starts]) + operator.lag / 2,
-        "travel": np.sqrt(by_block(squares) / (squares.mean() or 1)),
-        "exchange": by_block(measures["exchange"]) / (measures["exchange"].mean() or 1),
-        "changes": changes,
+        "times": moves.time_at(by_block(moves.frame)) + paths.operator.lag / 2,
+        "travel": np.sqrt(by_block(moves.squares) / (moves.squares.mean() or 1)),
+        "exchange": by_block(moves.kicks) / (moves.kicks.mean() or 1),
+        "changes": np.array(found[:3]),
     }
+    edges = moves.odd_edges()
+    passed = found.excess <= 1 and not edges
+    halves = "agree" if found.excess <= 1 else "differ"
     detail = (
-        f"The halves of the record {'agree' if passed else 'differ'}: in the second, tracers move "
-        f"{percent(abs(changes[0]))} {'further' if changes[0] > 0 else 'less far'}, the slow "
-        f"exchange is {percent(abs(changes[1]))} {'faster' if changes[1] > 0 else 'slower'}, and "
-        f"the pattern of the flow differs by {percent(pattern)}."
+        f"The halves of the record {halves}: in the second, tracers move "
+        f"{percent(abs(found.travel))} {'further' if found.travel > 0 else 'less far'}, the slow "
+        f"exchange is {percent(abs(found.exchange))} {'faster' if found.exchange > 0 else 'slower'}"
+        f", and the pattern of the flow differs by {percent(found.pattern)}."
     )
+    if found.abandoned > ABANDONED:
+        detail += (
+            f" In the first half, {percent(found.abandoned)} of the positions lie where no tracer "
+            "comes later, as when a vessel is being loaded."
+        )
+    for edge, ratio in edges.items():
+        detail += (
+            f" In its {edge} tenth, tracers move {figures(ratio, 2)} times as far as in the rest."
+        )
+    if passed:
+        if max(abs(found.travel), abs(found.exchange)) > TOLERANCE:
+            detail += " Chance can explain that in a record of this size."
+        return Check.of("drift", True, detail, "", evidence)
     remedy = Note(
         "cut_start",
         "",
-        "The flow may still have been starting up: leave out the start with {start}.",
+        "No part of the record was found to be steady. Record for longer; or, if the flow was "
+        "still starting up, leave out the start with {start}.",
     )
-    return Check.of("drift", passed, detail, remedy, evidence)
+    if window := _steady_window(moves):
+        first, last = moves.time_at(np.array(window) * moves.frames)
+        # Enough digits to tell the frames apart, even among epoch times.
+        digits = 1 - int(np.floor(np.log10(moves.stride)))
+        name, time = ("start", first) if window[0] else ("stop", last)
+        remedy = Note(
+            "steady_window",
+            "",
+            f"The record is steady {'from' if window[0] else 'up to'} the time "
+            f"{round(time, digits):.15g}: analyse that part alone, with {{{name}}}.",
+            {name: round(float(time), digits)},
+        )
+        evidence["steady_window"] = np.array([first, last if window[1] < 1 else moves.end])
+    return Check.of("drift", False, detail, remedy, evidence, "unreliable")
 
 
-def _log_change(values: Array, late: Array, groups: Array) -> tuple[float, float]:
-    """ln(late mean / early mean), and its counting error."""
-    sizes = np.bincount(late, minlength=2)
-    means = (np.bincount(late, values, 2) / sizes).clip(1e-12 * values.mean() + 1e-300)
-    half = late.astype(np.intp)
-    influence = (values / means[half] - 1) * (np.array([-1, 1]) / sizes)[half]
-    error = float(half_width(scatter(np.bincount(groups, influence))))
-    return float(np.log(means[1] / means[0])), error if np.isfinite(error) else 0.0
+class _Change(NamedTuple):
+    """From an earlier part of the record to a later one. `excess` is 1 at the limit of passing."""
+
+    travel: float
+    exchange: float
+    pattern: float
+    abandoned: float
+    excess: float
 
 
-def _pattern_change(paths: Paths, move: Array, squares: Array) -> float:
-    """How much the mean move in coarse cells differs between the halves, beyond its scatter."""
-    grid = coarse_grid(paths.operator, min(500, len(move) / 400))
-    frame = paths.frame[paths.starts] - paths.frame[paths.starts].min()
-    parts = 4 if frame.max() >= 3 else 2
-    cell = parts * grid.locate(paths.operator.centres)[paths.row[paths.starts]]
-    cell += frame * parts // (frame.max() + 1)
+class _Moves:
+    """The moves over one lag, those outside the operator's boxes included."""
 
-    def total(values: Array | None) -> Array:
-        return np.bincount(cell, values, parts * grid.n_cells).reshape(-1, 2, parts // 2)
+    def __init__(self, paths: Paths) -> None:
+        tracks, operator = paths.tracks, paths.operator
+        period = getattr(operator.grid, "period", np.zeros(tracks.dim))
+        self.stride, self.end = operator.lag / paths.phases, float(tracks.times[-1])
+        if (share := _MOST / tracks.n_observations) < 1 and len(tracks) > _GROUPS:
+            order = np.random.default_rng(0).permutation(len(tracks))
+            tracks = tracks.select(order[: max(_GROUPS, int(share * len(tracks)))])
+        batches = list(tracks.pairs(operator.lag, stride=self.stride, period=period))
+        start, end, track, frame = (np.concatenate(part) for part in zip(*batches, strict=True))
+        self.begin = float(tracks.times[0] + frame.min() * self.stride)
+        self.frame = (frame - frame.min()).astype(np.int64)
+        self.frames = int(self.frame.max()) + 1
+        self.move = (end - start).astype(float)
+        self.move -= period * np.rint(self.move / np.where(period > 0, period, 1))
+        self.squares = np.einsum("ij,ij->i", self.move, self.move)
 
-    sizes = total(None)
-    filled = sizes.min((1, 2)) >= 5
-    if not filled.any() or not squares.any():
-        return 0.0
-    sizes = sizes[filled]
-    means = np.array([total(component)[filled] / sizes for component in move.T])
-    if parts == 4:  # the quarters within each half show both counting noise and passing eddies
-        noise = (np.diff(means, axis=-1) ** 2).sum((0, 2, 3)) / 4
-    else:
-        noise = ((total(squares)[filled] / sizes - (means**2).sum(0)) / (sizes - 1)).sum((1, 2))
-    gap = (np.diff(means.mean(-1), axis=-1) ** 2).sum((0, 2)) - noise
-    return float(np.sqrt(max(0.0, np.average(gap, weights=sizes.sum((1, 2)))) / squares.mean()))
+        # What the slow mode gains or loses beyond its mean course is what makes it fade.
+        slow, factor = paths.modes.vectors[:, :2][:, -1], paths.modes.values[:2][-1]
+        self.row, after = operator.locate(start), operator.locate(end)
+        self.known = (self.row >= 0) & (after >= 0)
+        self.kicks = np.abs(slow[after] - factor * slow[self.row]) ** 2 * self.known
+        self.crossings = max(1 - abs(factor), 1e-12) / paths.phases  # for each move
+
+        grid = coarse_grid(operator, min(500, len(start) / paths.phases / 400))
+        self.cell, self.cells = grid.locate(start) + 1, grid.n_cells + 1
+        # Parts that are nearly independent: whole tracks, or else stretches of a few tracks.
+        self.few = len(tracks) < _GROUPS
+        stretch = self.frame * -(-_GROUPS // len(tracks)) // self.frames
+        dealt = np.random.default_rng(0).permutation(len(tracks))[track] % _GROUPS
+        self.group = dealt + min(len(tracks), _GROUPS) * stretch
+
+    def time_at(self, frame: Array) -> Array:
+        return np.asarray(self.begin + self.stride * frame)
+
+    def compared(self, first: float, middle: float, last: float) -> _Change:
+        """The change between two adjacent parts, whose limits are shares of the record."""
+        edges = np.array([first, (first + middle) / 2, middle, (middle + last) / 2, last])
+        quarter = np.searchsorted(edges * self.frames, self.frame + 0.49) - 1
+        used = np.flatnonzero((quarter >= 0) & (quarter < 4))
+        half = quarter // 2
+        travel, travel_error = self._log_change(self.squares, self.cell, half, used)
+        inside = used[self.known[used]]
+        exchange, exchange_error = self._log_change(self.kicks, self.cell, half, inside)
+        # Exchange rests on rare crossings, about one for each tracer and relaxation time. Where
+        # there are few of them, their own scatter understates the error.
+        crossings = np.bincount(half[inside], minlength=2).clip(1) * self.crossings
+        exchange_error = np.hypot(exchange_error, 3 * np.sqrt((1 / crossings).sum()))
+        pattern, least = self._pattern_change(quarter, used)
+        visits = np.bincount(2 * self.cell[used] + half[used], minlength=2 * self.cells)
+        early, late = visits.reshape(-1, 2).T
+        left = (late == 0) & (early * late.sum() >= 50 * early.sum())
+        # A few tracers may stay away from a place by chance.
+        abandoned = 0.0 if self.few else early[left].sum() / max(early.sum(), 1)
+        limit = np.log1p(TOLERANCE)
+        excess = max(
+            (abs(travel) - travel_error) / (2 * limit),
+            (abs(exchange) - exchange_error) / limit,
+            least / PATTERN_TOLERANCE,
+            abandoned / ABANDONED,
+        )
+        return _Change(np.expm1(travel / 2), np.expm1(exchange), pattern, abandoned, excess)
+
+    def odd_edges(self) -> dict[str, float]:
+        """The "first" or "last" tenth, if tracers move far more or less in it; and the ratio."""
+        found, every = {}, np.arange(len(self.frame))
+        for name, frame in (("first", self.frame), ("last", self.frames - 1 - self.frame)):
+            edge = (frame < self.frames // 10).astype(np.intp)
+            # A tracer that waits to be loaded may wait where it never comes again.
+            shared = np.isin(self.cell[edge > 0], self.cell[edge == 0]).sum() >= edge.sum() / 2
+            change, error = self._log_change(self.squares, self.cell * shared, edge, every)
+            if abs(change) - error > 2 * np.log(_EDGE):
+                found[name] = float(np.exp(change / 2))
+        return found
+
+    def _log_change(
+        self, values: Array, cell: Array, half: Array, used: Array
+    ) -> tuple[float, float]:
+        """ln(late mean / early mean) with each place weighted alike in both, and its error."""
+        values, place = values[used], 2 * cell[used] + half[used]
+        size = 2 * (int(cell.max()) + 1)
+        sizes = np.bincount(place, minlength=size).reshape(-1, 2)
+        weight = sizes.sum(1) * (sizes.min(1) >= 5)
+        if not (weight.any() and values.any()):
+            return 0.0, 0.0
+        sizes = sizes.clip(1)
+        means = np.bincount(place, values, size).reshape(-1, 2) / sizes
+        totals = (weight @ means).clip(1e-12 * values.mean() * weight.sum())
+        scale = weight[:, None] / sizes / totals * [-1, 1]
+        influence = (values - means.ravel()[place]) * scale.ravel()[place]
+        group = self.group[used]
+        error = half_width(scatter(np.bincount(group, influence)[np.bincount(group) > 0]))
+        return float(np.log(totals[1] / totals[0])), float(error)
+
+    def _pattern_change(self, quarter: Array, used: Array) -> tuple[float, float]:
+        """How much the cells' mean moves differ beyond their scatter; and how much at the least."""
+        parts = 4 if len(np.unique(quarter[used])) == 4 else 2
+        place = parts * self.cell[used] + quarter[used] * parts // 4
+
+        def total(values: Array | None) -> Array:
+            return np.bincount(place, values, parts * self.cells).reshape(-1, 2, parts // 2)
+
+        sizes, squares = total(None), self.squares[used]
+        filled = sizes.min((1, 2)) >= 5
+        if not filled.any() or not squares.any():
+            return 0.0, 0.0
+        sizes = sizes[filled]
+        means = np.array([total(component)[filled] / sizes for component in self.move[used].T])
+        if parts == 4:  # the quarters within each half show both counting noise and passing eddies
+            noise = (np.diff(means, axis=-1) ** 2).sum((0, 2, 3)) / 4
+        else:
+            noise = ((total(squares)[filled] / sizes - (means**2).sum(0)) / (sizes - 1)).sum((1, 2))
+        gap = (np.diff(means.mean(-1), axis=-1) ** 2).sum((0, 2)) - noise
+        weight = 1 / (1 / sizes).sum((1, 2))
+        weight /= weight.sum()
+        change, error = weight @ gap, 2 * np.linalg.norm(weight * noise)
+        best, least = np.sqrt(np.maximum([change, change - error], 0) / squares.mean())
+        return float(best), float(least)
+
+
+def _steady_window(moves: _Moves) -> tuple[float, float] | None:
+    """The longest part that passes well, without the start or else the end; as shares."""
+
+    def steady(first: float, last: float, edge: float) -> bool:
+        # A short unsteady edge would hardly show in a whole half, so it is compared by itself.
+        splits = (first + last) / 2, edge
+        return all(moves.compared(first, split, last).excess <= 0.5 for split in splits)
+
+    cuts = _CUTS[(1 - _CUTS) * moves.frames >= 4]
+    for cut in cuts:
+        if steady(cut, 1, cut + 0.1):
+            # A little later still, since a start-up fades out gradually.
+            return float(cut + 0.05), 1.0
+    return next(((0.0, float(0.95 - c)) for c in cuts if steady(0, 1 - c, 0.9 - c)), None)

@@ -41,7 +41,7 @@ from ._parsing.column_names import role_of, split_unit, squeezed, unit_named
 from ._reading.assemble import Origin
 from ._reading.describe import describe
 from ._reading.find import paths_matching, reading
-from ._reading.plausible import checked, without_stuck
+from ._reading.plausible import checked, flag_stuck, without_stuck
 from ._reading.probe import Probe
 from ._reading.read import paths_in, read_tracks
 from ._reading.registry import format_of, formats, register_format

@@ -4,6 +4,7 @@
 from ._clock import Clock
 from ._frames import clock_of_frames, frames_at, intervals_in
 from ._pairs import Pairs, PairSource, pair_up
+from ._repair import without_fills, without_wrong_links
 from ._rows import FaultyRows, complete_rows, stable_order
 from ._tracks import Source, Tracks
 

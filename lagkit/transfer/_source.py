@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..errors import LagkitError, fraction, positive, warn, whole
+from ..errors import LagkitError, fraction, positive, proper_fraction, warn, whole
 from ..regions import SHAPES, Mask, Region
 from ..units import Quantity, figures
 from ._chains import Chains
@@ -41,7 +41,7 @@ class Criterion(NamedTuple):
         """This criterion, with the values that the user gave in place of its own."""
         name = "share of boxes"
         return Criterion(
-            self.tolerance if tolerance is None else positive(tolerance, "tolerance"),
+            self.tolerance if tolerance is None else proper_fraction(tolerance, "tolerance"),
             self.share if share is None else positive(fraction(share, name), name),
             self.limit if max_steps is None else whole(max_steps, "limit of steps"),
         )

@@ -19,6 +19,7 @@ _SAMPLE = 50_000  # steps that are compared with their velocities
 _AGREE = 1.25  # the factor within which two speeds are the same
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6}
 _AT_REST = "came to rest for good, as particles stuck to a wall do"
+_MANY_STUCK = 0.2  # of the tracks
 _DEGREES = NotedCaution(
     "degrees",
     "The positions are longitude and latitude, which are no lengths: boxes differ in size, and "
@@ -56,19 +57,27 @@ def checked(
                     f"Velocities are converted from {velocity_unit} to {unit}.",
                 )
             )
-    if (still := stuck(tracks)).any():
-        attributes["stuck"] = np.repeat(still, np.diff(tracks.offsets))
-        notes.append(
-            NotedCaution(
-                "stuck_tracks",
-                f"{counted(int(still.sum()), 'track')} ({percent(still.mean())}) {_AT_REST}, and "
-                f"so fake dead zones. The first is track {tracks.ids[still.argmax()]}.",
-                "Leave them out with the setting {drop_stuck}, or tracks.where('stuck', False).",
-                {"drop_stuck": True},
-                numbers={"tracks": still.sum(), "share": still.mean()},
-            )
-        )
-    return replace(tracks, notes=tuple(dict.fromkeys(notes)), attributes=attributes)
+    return flag_stuck(replace(tracks, notes=tuple(dict.fromkeys(notes)), attributes=attributes))
+
+
+def flag_stuck(tracks: Tracks) -> Tracks:
+    """The tracks, with the attribute "stuck" and a warning if some come to rest."""
+    if not (still := stuck(tracks)).any():
+        return tracks
+    warning = NotedCaution(
+        "stuck_tracks",
+        f"{counted(int(still.sum()), 'track')} ({percent(still.mean())}) {_AT_REST}, and "
+        f"so fake dead zones. The first is track {tracks.ids[still.argmax()]}.",
+        "Leave them out with the setting {drop_stuck}, or tracks.where('stuck', False).",
+        {"drop_stuck": True},
+        numbers={"tracks": still.sum(), "share": still.mean()},
+        effect="unreliable" if still.mean() > _MANY_STUCK else "indicative",
+    )
+    return replace(
+        tracks,
+        notes=tuple(dict.fromkeys((*tracks.notes, warning))),
+        attributes={**tracks.attributes, "stuck": np.repeat(still, np.diff(tracks.offsets))},
+    )
 
 
 def _with_unknowns(tracks: Tracks) -> list[str]:
@@ -214,6 +223,7 @@ def stuck(tracks: Tracks) -> Array:
 
     That is, in its last four steps it strays a thousandth as far as is usual; or, which allows for
     a camera's noise, a hundredth as far in its last quarter, if that has eight steps or more.
+    Where tracers often pause as long and move on, as with rounded coordinates, that shows nothing.
     """
     steps, ends = np.diff(tracks.offsets) - 1, tracks.offsets[1:] - 1
     still = np.zeros(len(tracks), bool)
@@ -222,9 +232,21 @@ def stuck(tracks: Tracks) -> Array:
         if len(which) == 0:
             continue
         last, back = ends[which], window[which]
-        final, reach = np.take(tracks.positions, last, axis=0), np.zeros(len(which))
-        for part in (1, 2, 3, 4):
-            away = np.take(tracks.positions, last - back * part // 4, axis=0) - final
-            np.maximum(reach, np.einsum("ij,ij->i", away, away), out=reach)
-        still[which[reach <= share**2 * np.quantile(reach, 0.75)]] = True
+        reach = _reach(tracks.positions, last, back)
+        limit = share**2 * np.quantile(reach, 0.75)
+        if not (resting := reach <= limit).any():
+            continue
+        earlier = np.maximum(last - steps[which] // 2, tracks.offsets[which] + back)
+        paused = (_reach(tracks.positions, earlier, back) <= limit) & ~resting
+        if paused.sum() < 0.3 * resting.sum():
+            still[which[resting]] = True
     return still
+
+
+def _reach(positions: Array, last: Array, back: Array) -> Array:
+    """The square of how far tracks stray in the `back` steps up to the observations `last`."""
+    final, reach = np.take(positions, last, axis=0), np.zeros(len(last))
+    for part in (1, 2, 3, 4):
+        away = np.take(positions, last - back * part // 4, axis=0) - final
+        np.maximum(reach, np.einsum("ij,ij->i", away, away), out=reach)
+    return reach
