@@ -23,7 +23,7 @@ from ..units import Units, figures
 from ._counted import MATRICES, counted_intervals, with_other_outline
 from ._paths import Given, Paths, paired
 from ._relaxation import Relaxation, relaxation_of
-from ._spread import Scatter, half_width, scatter
+from ._spread import Scatter, blur_error, half_width, scatter
 
 _PARTS = 6  # groups of tracks, and likewise blocks of time
 _EXTRA = 2  # how many more times a part is counted in its replicate
@@ -150,6 +150,7 @@ def _intervals(
         limits = {"eigenvalues": (-1, 1), "transition_matrix": (0, 1)}.get(name, (0, math.inf))
         values[name] = np.stack([centre - errors[name], centre + errors[name]], -1).clip(*limits)
     span = relaxation.interval if corrected else relaxation.model_interval
+    model_steps = relaxation.model_time / operator.lag
     times = dict.fromkeys(mixing, (math.nan, math.nan))
     exact = np.exp(own["mixing"] - pace_of(operator)) if mixed else ()
     for (name, feed), steps, error in zip(
@@ -157,6 +158,7 @@ def _intervals(
     ):
         with np.errstate(divide="ignore"):
             pace = np.abs(np.log(np.array(span) / relaxation.time)) if corrected else np.zeros(2)
+        error = math.hypot(error, blur_error(feed.steps, model_steps, feed.tolerance))
         both = np.hypot(np.nan_to_num(error, nan=math.inf), pace)
         low, high = steps * feed.step_time * np.exp(both * [-1, 1])
         # The time that is reported is rounded up to a whole step.

@@ -29,7 +29,7 @@ from ._spread import Scatter, exceeds, half_width, scatter
 _GROUPS, _BLOCKS = 24, 12
 _FEWEST = 200  # samples for an estimate
 _AGREE = 0.02  # estimates this near agree, however small their errors
-_UNSEEN = 0.1  # the error that is allowed for each factor e by which the record is too short
+_UNSEEN = 0.1  # the error that is allowed for a record of one relaxation time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -177,12 +177,12 @@ def _unsteadiness(first: _Rate, relaxations: float) -> float:
 
 
 def _extrapolation(relaxations: float) -> float:
-    """The relative error from the decay that a record of so many relaxation times does not show.
+    """The relative error from flow changes that outlast a record of so many relaxation times.
 
-    Nothing in the record can show it, so this is an allowance, and no measurement. It is bounded,
-    since it says nothing on whether there is any decay.
+    Nothing in the record can show those, so this is an allowance, and no measurement. It is
+    bounded, since it says nothing on whether there is any decay.
     """
-    return min(_UNSEEN * math.log(1 / min(max(relaxations, 1e-9), 1)), 0.45)
+    return min(_UNSEEN / math.sqrt(max(relaxations, 1e-9)), 0.45)
 
 
 def _time(lag: float, rate: float) -> float:

@@ -1,11 +1,14 @@
 """From the scatter between parts of the data to a 95 % interval."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import fdtri, stdtrit
 
 from .._core.frozen import Array
+
+_BLUR = 0.2  # the error of a feed's slowest mode, as a fraction of the final concentration
 
 
 class Scatter(NamedTuple):
@@ -43,3 +46,16 @@ def half_width(tracks: Scatter, blocks: Scatter | None = None) -> Any:
     variance = share * a.variance + (1 - share) * b.variance
     freedom = 1 / (share**2 / max(a.freedom, 1) + (1 - share) ** 2 / max(b.freedom, 1))
     return stdtrit(freedom, 0.975) * np.sqrt(variance)
+
+
+def blur_error(time: float, relaxation: float, tolerance: float) -> float:
+    """The error of ln(mixing time) from the blur of the boxes, which no resampling shows.
+
+    A feed that mixes in `time` began with the slowest mode at tolerance × exp(time / relaxation).
+    The model misses that amplitude by about the same amount everywhere. So the error is largest
+    for a feed near the mode's node, whose amplitude is nearly nothing.
+    """
+    if not (time > 0 and 0 < relaxation < math.inf):
+        return 0.0
+    delay = relaxation * math.log1p(_BLUR / tolerance * math.exp(-time / relaxation))
+    return math.log1p(delay / time)

@@ -21,11 +21,12 @@ from .grade import INDICATIVE, RELIABLE, UNRELIABLE, WITHHELD, Grade, worst
 if TYPE_CHECKING:
     from .._result import Analysis
 
-NARROW, WIDE = 1.2, 2.0  # the factor from a value to the further end of its interval
+NARROW, WIDE = 1.15, 2.0  # the factor from a value to the further end of its interval
 _SHORT, _FAR_TOO_SHORT = 1.0, 0.1  # the length of the record, in relaxation times
 _BIAS, _GROSS_BIAS = 1.1, 1.5  # the factor between an uncorrected time and that of the tracks
 _LONGER = "Record for longer."
 _MORE = "Record for longer, or seed more tracers."
+_VOLUME = Note("give_volume", "", "Give {liquid_volume}, since boxes at a wall are partly empty.")
 _UNCONFIRMED = "The tracks do not confirm the model there."
 # For a check that judges each feed or compartment, and whose own sentence names only the worst.
 _REASONS = {
@@ -81,12 +82,14 @@ def _numbers(result: Analysis) -> Iterator[Number]:
     yield Number("relaxation_time", result.relaxation_time, bars and bars.relaxation_time)
     for name, feed in result.mixing.items():
         yield Number(f"mixing.{name}", feed.time, bars and bars.mixing_time.get(name))
-    stays, kept = (getattr(bars, name, None) for name in ("residence_time", "transition_matrix"))
+    stays, flows = (getattr(bars, name, None) for name in ("residence_time", "flow_rates"))
     for k, (name, stay) in enumerate(zip(names, result.residence.mean_time, strict=True)):
         yield Number(f"residence.{name}", stay, None if stays is None else stays[k])
-    for k, name in enumerate(names):  # the fraction that leaves in a lag stands for its flows
-        leaving = 1 - result.model.transition_matrix[k, k]
-        yield Number(f"flows.{name}", leaving, None if kept is None else 1 - kept[k, k, ::-1])
+    for k, name in enumerate(names):  # all that flows out of it
+        rates = result.model.flow_rates[k]
+        out = (rates > 0) & (np.arange(len(rates)) != k)
+        span = None if flows is None else flows[k, out].sum(0)
+        yield Number(f"flows.{name}", rates[out].sum(), span)
     yield from (Number(f"outline.{name}") for name in names)
 
 
@@ -153,6 +156,9 @@ def _measured(result: Analysis, number: Number) -> Iterator[Grade]:
         yield from _extrapolated(result, number.value, "residence time")
     if number.interval is None or np.isnan(number.interval).any():
         yield Grade(INDICATIVE, "There is no confidence interval.")
+    elif number.kind == "flows" and result.settings.liquid_volume is None:
+        grade = by_width(number.value, number.interval)
+        yield Grade(grade, grade.reason, _VOLUME)
     else:
         yield by_width(number.value, number.interval)
 
