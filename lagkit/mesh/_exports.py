@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,14 @@ from .._core.frozen import Array
 from .._numerics.polyhedra import Polygons
 from ..errors import LagkitError
 from ..fields import Choices, common_unit, require_velocity
-from ..io import listed, reading, split_unit
+from ..io import listed, natural, reading, split_unit
 from ..io.vtk import Block, beside, content_of, leaves_of, read_blocks, read_index, solver_format
 from ._faces import assemble, extruded
 from ._mesh import Mesh
 from ._solution import Solution, frozen_flow
 
 INDEXES = (".series", ".pvd")
+_ENSIGHT = (".case", ".encas")
 _MASS_FLUX = "SV_FLUX"
 _FLUENT = {"u": "SV_U", "v": "SV_V", "w": "SV_W"}
 
@@ -47,7 +49,7 @@ def patches_beside(path: Path) -> list[Path]:
     if number := re.search(r"_\d+\.vtk$", path.name):
         found = sorted(path.parent.glob(f"*/*{number[0]}"))
         own = (file for file in found if file.name == file.parent.name + number[0])
-        return [file for file in own if content_of(file) == "surface"]
+        return [file for file in own if content_of(file) != "mesh"]
     return []
 
 
@@ -58,7 +60,12 @@ def read_export(
     files, times = latest_files(path, until)
     patches = patches_beside(files[0]) if len(files) == 1 else []
     pieces = [piece for file in (*files, *patches) for piece in _pieces(file)]
-    blocks, stated = read_blocks([*files, *patches], until) if files else ([], [])
+    try:
+        blocks, stated = read_blocks([*files, *patches], until) if files else ([], [])
+    except LagkitError as error:
+        if path.suffix.lower() not in _ENSIGHT:
+            raise
+        raise LagkitError(f"{error} It lists: {listed(pieces, 20)}.") from None
     times = times or stated
     notes: list[str] = []
     if patches:
@@ -79,6 +86,8 @@ def read_export(
         # Face zones are written beside the patches and named like them, but are no boundaries.
         surfaces = [block for block in surfaces if "patchID" in block.fields]
     solids, names, remarks = _with_velocity(solids, velocity, columns, path)
+    if path.suffix.lower() in _ENSIGHT and len(names) == 1 and until >= max(times, default=0):
+        _require_whole_vector(path, names[0], blocks)
     notes += [*remarks, *_time_notes([time for time in times if time <= until])]
     if dim == 2:
         solids, surfaces = extruded(solids, surfaces)
@@ -86,7 +95,7 @@ def read_export(
     on_surfaces = [_velocity(block, names) for block in surfaces]
     crossed = [_crossed(*both) for both in zip(surfaces, on_surfaces, strict=True)]
     with reading(path, "a solver's mesh"):
-        mesh, covering, kept, numbers, passed = assemble(solids, surfaces, crossed)
+        mesh, covering, kept, numbers, thin, passed = assemble(solids, surfaces, crossed)
 
     def of_cells(values: list[Array]) -> Array:
         return np.concatenate(values)[kept].astype(float)
@@ -104,7 +113,7 @@ def read_export(
     if passed:
         text = f"The liquid passes these surfaces within it: {listed(dict.fromkeys(passed))}."
         notes.append(Note("open_surfaces", text))
-    if not surfaces:
+    if not surfaces or set(mesh.patch_names) <= set(passed):
         notes.append(_no_patches(path))
     solution = Solution(
         mesh,
@@ -114,6 +123,7 @@ def read_export(
         list(dict.fromkeys([path, *files, *patches, *pieces])),
         velocity_unit=common_unit([split_unit(name)[1] for name in names], "velocity's components"),
         zones={str(name): numbers[block_of == name] for name in np.unique(block_of)},
+        walls=thin,
         notes=notes,
     )
     outer = np.vstack([*on_surfaces, np.full(3, np.nan)])[covering[mesh.inner :]]
@@ -221,23 +231,49 @@ def _no_patches(path: Path) -> NotedCaution:
 
 def _pieces(file: Path) -> list[Path]:
     """The further files that an export consists of. VTK's readers pass over some that are lost."""
-    reader = (solver_format(file) or ("",))[0]
-    if reader == "xml":
-        return leaves_of(file)
-    found = []
+    reader, names = (solver_format(file) or ("",))[0], []
     if reader == "fluent":
-        found = [file.with_name(f"{file.name[:-7]}.dat.h5")]
-    elif reader == "ensight":
-        text = file.read_text("latin-1")
-        for name in re.findall(
-            r"^(?:model|\w+ per (?:node|element)):.*[ \t]\"?([^\s\"]+)", text, re.M
-        ):
-            if not Path(name).is_absolute():
-                found += sorted(file.parent.glob(re.sub(r"\*+", "*", name))) or [file.parent / name]
+        names = [f"{file.name[:-7]}.dat.h5"]
+    elif reader == "xdmf":
+        names = re.findall(r">\s*([^<>\n]+?\.(?:h5|hdf5?)):", file.read_text("utf-8", "replace"))
+    found = leaves_of(file) if reader == "xml" else [file.parent / n for n in dict.fromkeys(names)]
+    if reader == "ensight":
+        found = _ensight_files(file, r"(?:model|\w+ per (?:node|element)):.*")
     for piece in found:
-        if not (piece.is_file() and piece.stat().st_size):
+        if not _is_whole(piece):
             raise LagkitError(
-                f"{piece} is missing or empty, and {file.name} needs it. Copy it there under that "
-                "name, or export the case again."
+                f"{piece} is missing or cut short"
+                + f", and {file.name} needs it" * (piece != file)
+                + ". Copy it there under that name, or export the case again."
             )
     return found
+
+
+def _ensight_files(index: Path, start: str) -> list[Path]:
+    """The files of all times that are named in the lines which begin with the pattern `start`."""
+    found: list[Path] = []
+    for name in re.findall(rf'^{start}[ \t]"?([^\s"]+)', index.read_text("latin-1"), re.M):
+        if not Path(name).is_absolute():
+            times = sorted(index.parent.glob(re.sub(r"\*+", "*", name)), key=natural)
+            found += times or [index.parent / name]
+    return found
+
+
+def _require_whole_vector(index: Path, name: str, blocks: list[Block]) -> None:
+    """VTK's reader does not notice if the file of a vector ends within its last part."""
+    least = 80 + sum(164 + 12 * len(block.sizes) for block in blocks if name in block.fields)
+    for file in _ensight_files(index, rf"vector per element:.*\b{re.escape(name)}[ \t]*")[-1:]:
+        if file.stat().st_size < least:
+            raise LagkitError(f"{file} is cut short. Copy it or export the case again.")
+
+
+def _is_whole(file: Path) -> bool:
+    with suppress(OSError), file.open("rb") as stream:
+        head = stream.read(4096)
+        if head.startswith(b"\x89HDF"):
+            import h5py
+
+            h5py.File(file, "r").close()  # it knows its own length
+        stream.seek(max(0, file.stat().st_size - 4096))
+        return b"</VTKFile>" in stream.read() if b"<VTKFile" in head else bool(head)
+    return False

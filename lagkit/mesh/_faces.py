@@ -13,7 +13,7 @@ from .._numerics.polyhedra import Polygons
 from ..io.vtk import Block
 from ._mesh import UNNAMED, Mesh, components
 
-_OPEN = re.compile("AMI|(?i:interior|internal|interface)")  # in the name of a surface
+_OPEN = re.compile("AMI|(?i:interior|internal|interface|cyclic)")  # in the name of a surface
 _WALL = re.compile("(?i)wall|baffle|blade|shadow")
 _SAME = 1e-6  # of the mesh's size: points this near are one, whatever the file's precision
 
@@ -25,6 +25,7 @@ class Assembled(NamedTuple):
     ----------
     covering : for each face, the cell of the surfaces that lies on it, or -1.
     kept : for each of the mesh's cells, that of the solids; `numbers` is the reverse.
+    thin : the faces that are the sides of walls without thickness.
     passed : the names of the surfaces within the liquid that are no walls.
     """
 
@@ -32,6 +33,7 @@ class Assembled(NamedTuple):
     covering: Array
     kept: Array
     numbers: Array
+    thin: Array
     passed: list[str]
 
 
@@ -99,6 +101,12 @@ def assemble(solids: list[Block], surfaces: list[Block], crossed: list[bool | No
     on_pairs = slice(len(first))
     within = block_of[cell[first]] == block_of[cell[second]]
     sides = block[front[on_pairs]], block[back[on_pairs]]
+    # A sheet has half as many faces as cells beside it. A list of all the faces has more.
+    crossed = list(crossed)
+    for k in np.flatnonzero(np.bincount(sides[0] + 1)[1:]):
+        own = sides[0] == k
+        if own.sum() > len(np.union1d(cell[first[own]], cell[second[own]])):
+            crossed[k] = True
     wall = _walls(surfaces, crossed, sides, within, front[on_pairs] != back[on_pairs])
     # Two sides with points of their own are a wall, unless they are where two blocks meet.
     own = _keys(raw, np.arange(len(points)))
@@ -120,7 +128,7 @@ def assemble(solids: list[Block], surfaces: list[Block], crossed: list[bool | No
     polygons = polygons.take(np.arange(len(faces)), inward)
     mesh = Mesh(welded, *polygons, owner, neighbour, patch, tuple(names[used].tolist()))
     passed = [surfaces[k].name for k in np.unique(sides[0][~wall]) if k >= 0]
-    return Assembled(mesh, covering, kept, numbers, passed)
+    return Assembled(mesh, covering, kept, numbers, inner + np.arange(2 * wall.sum()), passed)
 
 
 def _walls(

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import LagkitError
 from ..fields import Choices, holds_field
-from ..io import Probe
+from ..io import Probe, natural
 from ..io.openfoam import has_clouds
 from ..io.vtk import content_of, leaves_of, solver_format
 from ._exports import INDEXES, latest_files, patches_beside
@@ -21,6 +21,7 @@ _IN_FOLDER = (
     "*.encas",
     "*.cgns",
     "*.cas.h5",
+    "*.vtm",
     "*.xdmf",
     "*.vtkhdf",
     "internal.vtu",
@@ -40,6 +41,9 @@ def case_path(source: Any) -> Path | None:
         return path.with_name(f"{path.name[:-7]}.cas.h5")
     if path.is_dir() and not case_folder(path):
         found = next(filter(None, (list(path.glob(pattern)) for pattern in _IN_FOLDER)), [])
+        if not found and any(path.glob("*/*_[0-9]*.vtk")):  # the Foundation's has no index
+            last = max(path.glob("*_[0-9]*.vtk"), key=natural, default=None)
+            found = [last] if last and patches_beside(last) else []
         return found[0] if len(found) == 1 else path
     return path
 

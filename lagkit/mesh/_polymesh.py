@@ -87,11 +87,15 @@ def read_part(root: Path, time: float) -> Part:
         files,
     )
     outer = np.sort(np.concatenate([[], *(patch.faces for patch in part.patches.values())]))
-    if len(part.owner) != len(part.polygons.sizes) or not (
-        np.array_equal(outer, np.arange(len(part.neighbour), len(part.owner)))
-        and all(cells.max(initial=0) < part.size for cells in part.zones.values())
+    if len(part.owner) != len(part.polygons.sizes) or any(
+        cells.max(initial=0) >= part.size for cells in part.zones.values()
     ):
         raise _misfit(files[0].parent)
+    if not np.array_equal(outer, np.arange(len(part.neighbour), len(part.owner))):
+        raise LagkitError(
+            f"The patches in {files[4]} do not cover the mesh's boundary: that file is cut short, "
+            "or from another mesh. Copy its whole folder again from the finished run."
+        )
     for name, patch in part.patches.items():
         if len(patch.faces) and _NOT_CONFORMAL.search(patch.kind):
             raise LagkitError(

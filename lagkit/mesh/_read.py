@@ -204,7 +204,7 @@ def _closed(solution: Solution, stated: Array, liquid: Array) -> Array:
     shut = ~liquid[mesh.owner]
     for flat in {0, 1, 2} - set(mesh.axes):  # swirl leaves one side of a wedge and enters the other
         shut |= np.abs(mesh.areas[:, flat]) > 0.9 * np.linalg.norm(mesh.areas, axis=1)
-    shut[: mesh.inner] = False
+    shut[: mesh.inner], shut[solution.walls] = False, True
     stated = np.where(shut, 0.0, stated)
     flux, crossed = _fluxes.with_walls_closed(mesh, stated, solution.velocity * liquid[:, None])
     flowing = [name for name in mesh.patch_names if flux[mesh.faces_of(name)].any()] + crossed

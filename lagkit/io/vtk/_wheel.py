@@ -37,7 +37,7 @@ READERS = {
     "cgns": (
         "vtkIOCGNSReader",
         "vtkCGNSReader",
-        ("LoadBndPatchOn", "EnableAllBases", "EnableAllCellArrays", "EnableAllPointArrays"),
+        ("LoadBndPatchOn", "LoadSurfacePatchOn", "EnableAllFamilies", "EnableAllBases", "EnableAllCellArrays", "EnableAllPointArrays"),
     ),
 }
 
@@ -83,9 +83,23 @@ def _leaves(data: Any, name: str) -> Iterator[tuple[str, Any]]:
         if hasattr(data, f"GetNumberOf{part}s")
     )
     named = not data.IsA("vtkPartitionedDataSet")
+    patches = False
     for k in range(count()):
         own = data.GetMetaData(k).Get(data.NAME()) if named and data.HasMetaData(k) else None
-        yield from _leaves(child(k), name if own in (None, "", "Internal") else own)
+        # Of CGNS, only boundary conditions in families come as patches. Else its surfaces serve.
+        if not (patches and own == "Surfaces"):
+            found = list(_leaves(child(k), name if own in (None, "", "Internal") else own))
+            patches |= own == "Patches" and bool(found)
+            yield from found
+
+
+def _mend_vectors(block: Any) -> None:
+    """VTK writes vectors to XDMF without their type, and then reads them as one long column."""
+    sizes = block.GetNumberOfCells(), block.GetNumberOfPoints()
+    for data, size in zip((block.GetCellData(), block.GetPointData()), sizes, strict=True):
+        for array in filter(None, map(data.GetArray, range(data.GetNumberOfArrays()))):
+            if size and array.GetNumberOfValues() % size == 0 < array.GetNumberOfValues():
+                array.SetNumberOfComponents(array.GetNumberOfValues() // size)
 
 
 def _cell_of(kind: int) -> Any:
@@ -200,6 +214,8 @@ def main(folder: str, until: str, wanted: str, *files: str) -> None:
         if fault := _FAULT.search(log.GetOutput()):
             sys.exit(fault[1].split("): ", 1)[-1])
         for name, block in _leaves(data, ""):
+            if kind == "xdmf":
+                _mend_vectors(block)
             if wanted == "grids" and block.GetDataObjectType() in _GRIDS:
                 _write_grid(block, Path(folder, str(len(blocks))))
                 blocks.append({})
