@@ -110,7 +110,9 @@ def _write_fields(folder, cells, patches, density, style):
         text = b"dimensions [%s 0 0 0 0]; internalField %s boundaryField { %s }"
         put(folder / name, kind, text % (dimensions, inside, outside), **style)
 
-    flows = {n: values([f[3] * (density or 1) for f in own], b"scalar") for n, own in patches.items()}
+    flows = {
+        n: values([f[3] * (density or 1) for f in own], b"scalar") for n, own in patches.items()
+    }
     outside = b" ".join(b"%s { value %s }" % (n.encode(), v) for n, v in flows.items() if n)
     field("phi", "surfaceScalarField", flows[""], outside, b"1 0 -1" if density else b"0 3 -1")
     outside = b"inlet { type zeroGradient; } outlet { type zeroGradient; }"

@@ -68,14 +68,14 @@ def holds_case(source: Any, *, or_grid: bool = False) -> bool:
         held = {content_of(leaf) for file in files for leaf in leaves_of(file)}
     except LagkitError:
         return path.name.endswith((".vtm", ".vtm.series")) and b"internal" in Probe(path).head
-    if "mesh" not in held or held & {"points", "grid"}:
+    if not held & {"mesh", "flat"} or held & {"points", "grid"}:
         return False
     if label in ("VTKHDF", "XDMF"):
         return True
-    if "lines" in held and not holds_field(path, Choices()):  # paths of particles, and a wall
+    if "mesh" not in held and "lines" in held:  # the paths of particles, and a wall
         return False
     # A series without patches is a flow in time, which only a grid can follow.
-    whole = "surface" in held or all(f.suffix == ".vtm" or patches_beside(f) for f in files)
+    whole = len(held - {None}) > 1 or all(f.suffix == ".vtm" or patches_beside(f) for f in files)
     if not (whole or len(times) < 2):
         return False
     return not ((or_grid or not find_spec("vtkmodules")) and holds_field(path, Choices()))

@@ -63,7 +63,9 @@ def test_the_blocks_of_each_time_are_stitched(tmp_path, spans, cells, named):
     assert_is_the_cube(lk.read_field(path), 5 - cells, [0, 1])
 
 
-@pytest.mark.parametrize("spans", [[(0, 0.25), (0.75, 1)], [(0, 1), (0, 0.5)], [(0, 0.5), (0.4, 0.9)]])
+@pytest.mark.parametrize(
+    "spans", [[(0, 0.25), (0.75, 1)], [(0, 1), (0, 0.5)], [(0, 0.5), (0.4, 0.9)]]
+)
 def test_blocks_that_form_no_grid_are_refused(tmp_path, spans):
     with pytest.raises(lk.LagkitError, match="do not form one grid"):
         lk.read_field(listed(tmp_path, spans))

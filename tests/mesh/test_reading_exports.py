@@ -51,7 +51,7 @@ def test_blocks_keep_their_thin_walls_and_pass_interior_surfaces(tmp_path, duct,
         "front": cells_of(duct, front),
         "back": cells_of(duct, ~front),
         "outline": grid_of(duct.mesh, faces=between),
-        "probe": grid_of(duct.mesh, faces=across, U=duct.velocity[duct.mesh.owner[across]]),
+        "probe": grid_of(duct.mesh, faces=across, U=duct.velocity[duct.mesh.owner[across]] ** 3),
         **patches_of(duct),
     }
     blocks["internal_baffle"] = blocks.pop("plate")
@@ -65,7 +65,9 @@ def test_blocks_keep_their_thin_walls_and_pass_interior_surfaces(tmp_path, duct,
 def test_one_grid_with_tagged_faces_has_patches(tmp_path, duct):
     mesh = duct.mesh
     outer = np.arange(mesh.inner, len(mesh.owner))
-    velocity = np.vstack([duct.velocity, duct.velocity[mesh.owner[outer]] * (mesh.patch < 2)[:, None]])
+    velocity = np.vstack(
+        [duct.velocity, duct.velocity[mesh.owner[outer]] * (mesh.patch < 2)[:, None]]
+    )
     velocity[len(mesh) + np.flatnonzero(mesh.patch == 1)] = [FLOW / 0.08, 0, 0]  # an even outflow
     tags = np.append(np.zeros(len(mesh), int), mesh.patch)
     grid = grid_of(mesh, range(len(mesh)), outer, U=velocity, nut=0 * tags + NUT, ZoneId=tags)
@@ -89,7 +91,10 @@ def test_a_list_of_blocks_gives_its_last_time_and_named_ports_need_no_velocity(t
 
 def test_face_zones_beside_the_patches_are_no_walls(tmp_path, duct):
     """The Foundation's foamToVTK writes both to folders of their own, and no index."""
-    for name, block in {**patches_of(duct), "zone": grid_of(duct.mesh, faces=middle_of(duct))}.items():
+    for name, block in {
+        **patches_of(duct),
+        "zone": grid_of(duct.mesh, faces=middle_of(duct)),
+    }.items():
         surface = pytest.importorskip("vtkmodules.vtkFiltersGeometry").vtkGeometryFilter()
         surface.SetInputData(block)
         surface.Update()

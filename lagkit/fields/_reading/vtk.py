@@ -63,12 +63,12 @@ def recognise(file: Probe, given: Choices) -> bool:
 def _is_flow(files: Sequence[Path], given: Choices) -> bool:
     held = {leaf: content_of(leaf) for path in files for leaf in leaves_of(path)}
     # Particles come as PolyData, and may be many; a flat mesh of that kind must be asked for.
-    if "points" in held.values() or ("lines" in held.values() and "mesh" not in held.values()):
+    if "points" in held.values() or {"lines", "mesh"} & set(held.values()) == {"lines"}:
         return False
     return any(
         content == "grid" if _is_container(leaf) else _has_velocity(read_dataset(leaf), given)
         for leaf, content in held.items()
-        if content in ("grid", "mesh")
+        if content in ("grid", "mesh", "flat")
     )
 
 

@@ -1,5 +1,6 @@
 """What kind of data a file holds, found without decoding its points or its fields."""
 
+import mmap
 import re
 from pathlib import Path
 from typing import Any, Literal
@@ -12,21 +13,24 @@ from .._reading.probe import Probe
 from ._solver_files import solver_format
 from ._xml import Document
 
-Content = Literal["points", "lines", "surface", "grid", "mesh"]
-_ORDER: tuple[Content, ...] = ("lines", "surface", "points", "grid", "mesh")  # a later one counts
+Content = Literal["points", "lines", "surface", "flat", "grid", "mesh"]
+# Of the contents of several blocks, the later one counts.
+_ORDER: tuple[Content, ...] = ("lines", "surface", "flat", "points", "grid", "mesh")
+_FLAT = (5, 6, 7, 8, 9, 22, 23, 28, 30, 34, 36, 69, 70)  # VTK's types of cells with two dimensions
 _KIND = re.compile(rb"""<VTKFile[^>]*\stype\s*=\s*["'](\w+)|DATASET\s+(\w+)""")
 _KINDS: dict[str, Content] = {
     **dict.fromkeys(("ImageData", "RectilinearGrid"), "grid"),
     **dict.fromkeys(("STRUCTURED_POINTS", "RECTILINEAR_GRID"), "grid"),
     **dict.fromkeys(("StructuredGrid", "STRUCTURED_GRID"), "mesh"),
 }
+_LEGACY_TYPES = re.compile(rb"CELL_TYPES +(\d+) *\r?\n")
 _FIRST = 10_000  # the cells that are looked at
 
 
 def content_of(path: Path) -> Content | None:
     """Of a VTKHDF or XDMF file, or of a VTK file that lists no others. None if it is neither.
 
-    A "surface" is PolyData with polygons. A "mesh" may be flat.
+    A "surface" is PolyData with polygons. Unstructured cells are "flat" if none is solid.
     """
     label = (solver_format(path) or ("", ""))[1]
     with reading(path, label):
@@ -43,8 +47,10 @@ def _largest(found: list[Any]) -> Content | None:
 
 
 def _of_types(types: Any) -> Content:
-    highest = np.max(types, initial=0)
-    return "mesh" if highest > 4 else "lines" if highest > 2 else "points"
+    types = np.unique(types)
+    if (types > 4).any():
+        return "flat" if np.isin(types[types > 4], _FLAT).all() else "mesh"
+    return "lines" if (types > 2).any() else "points"
 
 
 def _of_topology(kind: bytes) -> Content:
@@ -66,26 +72,42 @@ def _of_vtk(path: Path) -> Content | None:
         empty = count("Points") == 0
         return "surface" if count("Polys") or empty else "lines" if count("Lines") else "points"
     if kind == "POLYDATA":
-        return "surface" if re.search(rb"POLYGONS +[1-9]", read_bytes(path)) else "points"
+        return "surface" if _mapped(path, head).find(b"POLYGONS") > 0 else "points"
     if kind == "UnstructuredGrid":
         if count("Points") == 0:  # a part of the vessel that this piece does not reach
             return None
-        if count("Cells") in (0, count("Points")) and not count("Points") < _FIRST:
+        if count("Cells") == 0 or count("Cells") == count("Points") > _FIRST:
             return "points"
-        document = Document.parse(read_bytes(path))
-        pieces = ((p, int(p.get("NumberOfCells", 0))) for p in document.body.findall("Piece"))
-        types = [document.array(p.find("*/*[@Name='types']"), n) for p, n in pieces if n]
-        return _of_types(np.concatenate([[0], *types]))
+        return _of_types(_first_types(_mapped(path, head), head, count("Cells")))
     if kind == "UNSTRUCTURED_GRID":
-        data = read_bytes(path)
-        if not (cells := re.search(rb"CELL_TYPES +(\d+) *\r?\n", data)):
+        data = _mapped(path, head)
+        if not (cells := _LEGACY_TYPES.match(data, data.find(b"CELL_TYPES"))):
             return "points"
-        size, at = int(cells[1]), cells.end()
+        size, at = min(int(cells[1]), _FIRST), cells.end()
         if b"BINARY" in head[:1024].upper():
             return _of_types(np.frombuffer(data, ">i4", size, at))
-        words = data[at : at + 4 * _FIRST].split()[: min(size, _FIRST)]
+        words = data[at : at + 4 * _FIRST].split()[:size]
         return _of_types([int(word) for word in words])
     return _KINDS.get(kind)
+
+
+def _mapped(path: Path, head: bytes) -> Any:
+    """A file's bytes, of which only those that are used are read, unless it is compressed."""
+    with path.open("rb") as file:
+        if file.read(16) != head[:16]:
+            return read_bytes(path)
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def _first_types(data: Any, head: bytes, count: int) -> Any:
+    """The types of the cells of the first piece of a .vtu file."""
+    if b"<AppendedData" not in head and (named := data.find(b'Name="types"')) > 0:
+        start, end = data.rfind(b"<", 0, named), data.find(b"</DataArray>", named)
+        if end > 0:  # the rest of the text need not be parsed
+            root = head[: head.index(b">", head.index(b"<VTKFile")) + 1]
+            data = root + data[start:end] + b"</DataArray></VTKFile>"
+    document = Document.parse(data if b"<AppendedData" in head else data[:])
+    return document.array(document.root.find(".//DataArray[@Name='types']"), count)
 
 
 def _of_hdf(path: Path) -> Content | None:

@@ -37,7 +37,14 @@ READERS = {
     "cgns": (
         "vtkIOCGNSReader",
         "vtkCGNSReader",
-        ("LoadBndPatchOn", "LoadSurfacePatchOn", "EnableAllFamilies", "EnableAllBases", "EnableAllCellArrays", "EnableAllPointArrays"),
+        (
+            "LoadBndPatchOn",
+            "LoadSurfacePatchOn",
+            "EnableAllFamilies",
+            "EnableAllBases",
+            "EnableAllCellArrays",
+            "EnableAllPointArrays",
+        ),
     ),
 }
 
