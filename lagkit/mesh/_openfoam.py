@@ -23,6 +23,7 @@ from ._solution import Rotation, Solution, frozen_flow
 _STEADY = ("steadyState", "localEuler")
 _MASS_FLOW = ["1", "0", "-1"]
 _TURBULENCE = ("nut", "k", "epsilon", "omega")
+_PHASE = re.compile(r"alpha\.\w+")
 _SPEEDS = {"rad/s": 1.0, "0 0 -1 0 0 0 0": 1.0, "rpm": math.pi / 30}
 
 
@@ -47,10 +48,10 @@ def read_openfoam(case: Path, until: float, velocity: str | None) -> Solution:
     files = [file for part in parts for file in part.files]
     speed, flow, remark = _field_names(case, folders[0], velocity)
     cells, walls = _field(parts, folders, speed, files)
-    arrays = {
-        name: partial(_cell_values, parts, folders, name, joined)
-        for name in dict.fromkeys(name for folder in folders for name in _scalar_names(folder))
-    }
+    names = [name for folder in folders for name in _scalar_names(folder)]
+    if not any(map(_PHASE.fullmatch, names)):  # without it, the gas would be taken as liquid
+        names += filter(_PHASE.fullmatch, _scalar_names(roots[0] / "0"))
+    arrays = {name: partial(_cell_values, parts, folders, name, joined) for name in names}
     files += [path for name in arrays for f in folders if (path := file_in(f, name))]
     solution = Solution(
         joined.mesh,
@@ -216,7 +217,7 @@ def _scalar_names(folder: Path) -> Iterator[str]:
     for path in sorted(folder.glob("*")):
         name = path.name.removesuffix(".gz")
         with suppress(OSError, EOFError, zlib.error):
-            if name in _TURBULENCE or name.startswith("alpha.") or b"volScalarField" in _head(path):
+            if name in _TURBULENCE or _PHASE.fullmatch(name) or b"volScalarField" in _head(path):
                 yield name
 
 

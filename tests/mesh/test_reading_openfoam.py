@@ -117,6 +117,10 @@ def test_the_liquid_ends_at_the_free_surface(tmp_path):
     (tmp_path / "100/alpha.water").write_bytes(b"")
     with pytest.raises(lk.LagkitError, match=r"alpha\.water"):
         lk.read_case(tmp_path)
+    (tmp_path / "0").mkdir()
+    (tmp_path / "100/alpha.water").rename(tmp_path / "0/alpha.water")
+    with pytest.raises(lk.LagkitError, match=r"alpha\.water is missing"):
+        lk.read_case(tmp_path)
 
 
 @pytest.mark.parametrize(
