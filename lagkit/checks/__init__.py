@@ -10,10 +10,11 @@ from ._check import KNOWN, TIMES, Check
 from ._coverage import coverage
 from ._curves import chapman_kolmogorov, dye_curves, residence_curves
 from ._drift import drift
-from ._error_bars import Intervals, error_bars
+from ._error_bars import Intervals, error_bars, influences
 from ._faults import faults_of_tracks
 from ._paths import Paths
 from ._relaxation import Relaxation, tracked_relaxation
+from ._spread import Scatter, half_width
 from ._stability import stability
 from ._timescales import implied_timescales
 from ._trapped import trapped_tracers

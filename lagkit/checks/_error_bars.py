@@ -168,6 +168,17 @@ def _intervals(
     return Intervals(relaxation_time=span, mixing_time=times, units=operator.units, **values)
 
 
+def influences(
+    paths: Paths, operator: Operator, measure: Callable[[Operator], Array]
+) -> list[Array]:
+    """How far each group of tracks, and each block of time, moves `measure`: two (parts, ...)."""
+    own, starts, found = measure(operator), paths.starts, []
+    for parts in paths.groups(starts, _PARTS), paths.blocks(starts, _PARTS):
+        replicates = spread(_replicate, (operator, measure), _parts(paths, parts))
+        found.append(np.array([(value - own) * leverage for value, leverage in replicates]))
+    return found
+
+
 def _parts(paths: Paths, parts: Array) -> Iterator[tuple[Array, Array, int]]:
     """The start and end points of each part's pairs, and the number of pairs in all the parts."""
     starts, positions = paths.starts, paths.tracks.positions
@@ -178,8 +189,8 @@ def _parts(paths: Paths, parts: Array) -> Iterator[tuple[Array, Array, int]]:
 
 
 def _replicate(
-    shared: tuple[Operator, Callable[[Operator], dict[str, Array]]], part: tuple[Array, Array, int]
-) -> tuple[dict[str, Array], float]:
+    shared: tuple[Operator, Callable[[Operator], Any]], part: tuple[Array, Array, int]
+) -> tuple[Any, float]:
     """The measures with one part counted more often, and the factor from shift to influence."""
     (operator, measure), (start, end, sampled) = shared, part
     pairs = float(operator.occupancy.sum())

@@ -1,6 +1,7 @@
 """Where to feed, and what a probe or a travelling cell would see."""
 
 # ruff: noqa: F401  (what __all__ does not list is for lagkit's other packages)
+from ._advice import FeedAdvice, advice_for, advise_feed, no_advice
 from ._circulation import Circulation, circulation_times
 from ._dead import DeadZones, dead_zones
 from ._lifelines import Lifelines, lifelines
@@ -10,7 +11,9 @@ from ._probes import ProbeTraces, probe_traces
 from ._visits import Survival
 
 __all__ = [
+    "FeedAdvice",
     "MixingMap",
+    "advise_feed",
     "circulation_times",
     "dead_zones",
     "lifelines",

@@ -17,11 +17,9 @@ from ..regions import Mask, Region, Sphere
 from ..transfer import Analysed, Operator, Source, resolve, time_correction
 from ..units import Quantity, figures
 from ..vessel import AXES
-from ._margin import ASSUMED, Margin
-from ._places import PLACES, boxes_of
+from ._margin import ASSUMED, Margin, box_model_error, uncorrected
+from ._places import FEED_RADIUS, boxes_of, in_liquid, place_of, width_of
 from ._steps import SMALL, every_feed, spreading
-
-_FEED = 0.075  # a feed's radius, as a share of the vessel's width
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +114,7 @@ class MixingMap(Result):
     def within(self, where: Any) -> "MixingMap":
         """The same map, searched in a region, or at the "surface", "wall" or "bottom"."""
         source = Source(self.operator, self.step_time, feeds=self.feeds, sets=self.sets)
-        return replace(self, searched=boxes_of(source, where), place=_place(where))
+        return replace(self, searched=boxes_of(source, where), place=place_of(where))
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -172,7 +170,7 @@ class MixingMap(Result):
 
     def _extreme(self, sign: int) -> Spot:
         self._require_mixing()
-        sure = self.searched & ~self.feed_uncertain
+        sure = self.searched & ~self.feed_uncertain & in_liquid(self.operator)
         if not np.isfinite(self.feed_steps[sure]).any():
             sure = self.searched
         steps = np.nan_to_num(self.feed_steps, nan=1e9, posinf=1e9)
@@ -240,11 +238,18 @@ def mixing_map(
     operator, criterion = found.operator, found.criterion.given(tolerance, share, max_steps)
     searched = np.ones(len(operator), bool) if within is None else boxes_of(found, within)
     if radius is None:
-        radius = _FEED * operator.vessel.extent[list(operator.vessel.across)].max()
+        radius = FEED_RADIUS * width_of(operator)
     radius = positive(operator.units.convert(radius, "length", "radius"), "radius", or_zero=True)
     exact = exact or len(operator) <= SMALL
     steps, doubtful = np.full((2, len(operator)), math.inf), np.zeros((2, len(operator)), bool)
     margin, notes = Margin.of(found.analysis), []
+    if error := box_model_error(found):
+        margin = Margin(error)
+        text = (
+            "The map is that of the box model on merged cells. Its error bar, "
+            f"{percent(error)}, is how far that model differs from dye on the solver's own cells."
+        )
+        notes.append(Note("merged_map", text, "Confirm a spot with mixing_time."))
     if margin is None and not found.never_mixes:
         notes.append(
             Note(
@@ -276,7 +281,7 @@ def mixing_map(
         feed_uncertain=doubtful[1],
         radius=radius,
         searched=searched,
-        place="" if within is None else _place(within),
+        place="" if within is None else place_of(within),
         error_bars=margin or Margin(ASSUMED),
         step_time=found.step_time,
         exact=exact,
@@ -290,10 +295,6 @@ def mixing_map(
     )
 
 
-def _place(where: Any) -> str:
-    return PLACES.get(where, "in the region") if isinstance(where, str) else "in the region"
-
-
 def _warnings(found: Source, uncertain: Array) -> list[str]:
     warnings: list[str] = []
     if uncertain.mean() > 0.05:
@@ -305,19 +306,4 @@ def _warnings(found: Source, uncertain: Array) -> list[str]:
                 about=["feed_advice"],
             )
         )
-    tracked = found.analysis.tracked if found.analysis else None
-    if found.analysis and tracked and tracked.memory > 0 and 0 < tracked.time < math.inf:
-        excess = found.analysis.relaxation_time / tracked.time - 1
-        if abs(excess) > 0.1:
-            warnings.append(
-                Caution(
-                    "uncorrected_map",
-                    f"At the lag that was given, the model mixes {percent(abs(excess))} "
-                    f"{'slower' if excess > 0 else 'faster'} than the tracks do, and so does this "
-                    "map.",
-                    "Let lk.analyze choose the lag, for times on the tracks' own clock.",
-                    about=["feed_advice"],
-                    numbers={"excess": excess},
-                )
-            )
-    return warnings
+    return warnings + uncorrected(found, "map")

@@ -5,6 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.display import percent
+from .._core.findings import Caution
+from ..transfer import Source
+
 ASSUMED = 0.1  # the error bar where the data gives none
 _ACCURACY = 0.03  # the map's usual error, below which no error bar is believed
 
@@ -58,6 +62,32 @@ class Margin(NamedTuple):
             return self.usual
         delay = self.relaxation * np.logaddexp(0, self.blur - time / self.relaxation)
         return max(self.usual, math.hypot(self.pace, delay / time))
+
+
+def box_model_error(source: Source) -> float:
+    """How far a CFD case's box model is off, as a fraction; 0 where that was not checked."""
+    for check in source.analysis.checks if source.analysis else ():
+        if check.key == "box_model":
+            with np.errstate(divide="ignore", invalid="ignore"):
+                off = np.abs(check.evidence["model"] / check.evidence["direct"] - 1)
+            if np.isfinite(off).any():
+                return max(float(off[np.isfinite(off)].max()), _ACCURACY)
+    return 0.0
+
+
+def uncorrected(source: Source, what: str) -> list[str]:
+    """A warning if the times of `what`, such as "map", lack a correction that the tracks show."""
+    tracked = source.analysis.tracked if source.analysis else None
+    if not (tracked and tracked.memory > 0 and 0 < tracked.time < math.inf):
+        return []
+    excess = source.analysis.relaxation_time / tracked.time - 1
+    text = (
+        f"At the lag that was given, the model mixes {percent(abs(excess))} "
+        f"{'slower' if excess > 0 else 'faster'} than the tracks do, and so does this {what}."
+    )
+    remedy = "Let lk.analyze choose the lag, for times on the tracks' own clock."
+    found = Caution(f"uncorrected_{what}", text, remedy, None, ["feed_advice"], {"excess": excess})
+    return [found] * bool(abs(excess) > 0.1)
 
 
 def _excess(value: float, high: float) -> float:

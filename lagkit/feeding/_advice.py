@@ -1,0 +1,337 @@
+"""Advice on where to feed that survives a misplaced pipe, and the errors of the model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.display import Summary, percent
+from .._core.findings import Caution, Note
+from .._core.frozen import Array, Table
+from .._core.machine import serial_blas
+from ..checks import Paths, Scatter, half_width
+from ..errors import LagkitError, positive, warn, whole
+from ..mixing import feed_amounts, mixing_curves, mixing_time
+from ..regions import Sphere
+from ..spectrum import slow_modes
+from ..transfer import Analysed, Operator, Source, resolve
+from ..units import Quantity, Units, figures
+from ..vessel import AXES, Vessel
+from ._margin import ASSUMED, box_model_error, uncorrected
+from ._places import FEED_RADIUS, reachable, width_of
+from ._response import Response
+from ._search import Search, Trial
+from ._tracked import Tracked
+
+_TOLERANCE = 0.04  # of the vessel's width
+_ABOUT = ["feed_advice"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FeedAdvice(Table):
+    """Where to put one feed or several, and how long they take to mix. In the data's units.
+
+    Attributes
+    ----------
+    centres, split : (k, d) and (k,): each feed's place and fraction of the amount, largest first.
+    radius : of each ball of feed.
+    placement_tolerance : how far each feed may lie from its place.
+    time, interval : the mixing time of the worst placement within that tolerance, allowing for the
+        errors of the model, and its 95 % interval.
+    nominal_time : the mixing time exactly at the places, as `mixing_time` gives it. Do not plan
+        with it: the places were picked for being fast.
+    pulse_range : the times within which 80 % of single pulses at the places mix. NaN without
+        enough tracks that start there together.
+    peak_concentration : the highest concentration in any box one lag after the pulse, as a
+        multiple of the final one.
+    model_error : the error of the slow modes' amplitudes there, as a fraction of a typical feed's.
+    place : where the places were sought, in words; empty for the whole vessel.
+    """
+
+    centres: Array
+    split: Array
+    radius: float
+    placement_tolerance: float
+    time: float
+    interval: tuple[float, float]
+    nominal_time: float
+    pulse_range: tuple[float, float]
+    peak_concentration: float
+    model_error: float
+    units: Units
+    vessel: Vessel
+    place: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def centre(self) -> Array:
+        """(d,) the place of the feed; of several, that of the largest."""
+        return np.asarray(self.centres[0])
+
+    @property
+    def feeds(self) -> tuple[Sphere, ...]:
+        """Each feed as a region, for `mixing_time` and the like."""
+        return tuple(Sphere(centre, self.radius) for centre in self.centres)
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The advice, as plain sentences."""
+        units, several = self.units, len(self.split) > 1
+        places = " and ".join(
+            f"{percent(fraction)} " * several + f"at {units.show_point(centre)}"
+            for centre, fraction in zip(self.centres, self.split, strict=True)
+        )
+        return (
+            f"{f'To feed {self.place}, feed' if self.place else 'Feed'} {places}. With "
+            f"{'each' if several else 'the'} pipe up to "
+            f"{units.show_length(self.placement_tolerance)} from its place, the mixing time is "
+            f"{units.show_time(self.time)} at worst (95 % interval: "
+            f"{units.show_span(*self.interval)}).",
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers by name, as under ``feed_advice`` in ``lagkit analyze --json``."""
+        names = ("centre", "radius", "placement_tolerance", "time", "interval", "centres", "split")
+        names += ("nominal_time", "pulse_range", "peak_concentration", "notes", "warnings")
+        return {name: getattr(self, name) for name in names}
+
+    def _columns(self) -> dict[str, Any]:
+        label = self.units.length_label
+        axes = zip(AXES, self.centres.T, strict=False)
+        return {f"{axis} [{label}]": values for axis, values in axes} | {"fraction": self.split}
+
+    def _summary(self) -> Summary:
+        units, several = self.units, len(self.split) > 1
+        facts = {
+            "feed" + f" {k}" * several: self.vessel.describe(centre, units)
+            for k, centre in enumerate(self.centres, 1)
+        }
+        facts["size"] = f"a ball of radius {units.show_length(self.radius)}"
+        facts["if placed exactly"] = f"{units.show_time(self.nominal_time)} by the model"
+        if math.isfinite(self.pulse_range[1]):
+            facts["single pulses"] = f"80 % take {units.show_span(*self.pulse_range)}"
+        facts["peak concentration"] = (
+            f"{figures(self.peak_concentration)} times the final one, one lag after the pulse"
+        )
+        return Summary("Feed advice", facts, {}, self.warnings, self.notes, self.findings)
+
+
+def advise_feed(
+    source: Operator | Analysed,
+    *,
+    within: Any = None,
+    count: int | None = None,
+    radius: Quantity | None = None,
+    placement_tolerance: Quantity | None = None,
+) -> FeedAdvice:
+    """The place to feed whose worst mixing time within a placement tolerance is shortest.
+
+    Parameters
+    ----------
+    source : an `Analysis`, whose tracks give the errors of the model and whose settings are the
+        defaults here; or an `Operator`.
+    within : the places that can be reached: "surface", "wall", "bottom", a region, a compartment's
+        name, a port given as a point or as a feed's name, or a list of these. By default, anywhere.
+    count : 1, 2 or 3 feeds, with the best split between them.
+    radius : of each feed; by default 7.5 % of the vessel's width.
+    placement_tolerance : how far a feed may lie from its place; by default 4 % of that width.
+
+    Examples
+    --------
+    >>> advise_feed(result, within="surface", count=2).centres  # doctest: +SKIP
+    """
+    found = resolve(source, "feed advice")
+    if reason := no_advice(found):
+        raise LagkitError(reason)
+    tracks = found.analysis and found.analysis.tracks
+    paths = Paths.of(tracks, found.operator) if tracks and found.analysis.tracked else None
+    advice = advice_for(found, paths, within, count, radius, placement_tolerance)
+    if advice is None:
+        raise LagkitError("No feed mixes within the limit of steps. Analyse with more max_steps=.")
+    warn(advice.warnings)
+    return advice
+
+
+def no_advice(source: Source) -> str:
+    """Why this source gets no advice; empty if it does."""
+    result, operator = source.analysis, source.operator
+    if operator.kind == "open" or (result and result.open_system):
+        return (
+            "Liquid flows through this vessel, so a feed has no mixing time and there is no advice. "
+            "See its residence time distribution, from open_system."
+        )
+    if source.never_mixes or len(operator._core[1]) < 2 or not _relaxation(source) < math.inf:
+        return (
+            "This vessel never mixes, or has one box only, so there is no feed advice. Look at the "
+            "warnings of its analysis."
+        )
+    return ""
+
+
+def advice_for(
+    source: Source,
+    paths: Paths | None,
+    within: Any = None,
+    count: int | None = None,
+    radius: Quantity | None = None,
+    tolerance: Quantity | None = None,
+) -> FeedAdvice | None:
+    """See `advise_feed`. None if no feed mixes within the limit."""
+    operator, settings = source.operator._core[1], getattr(source.analysis, "settings", None)
+
+    def own(value: Any, setting: str, default: Any) -> Any:
+        return next((v for v in (value, getattr(settings, setting, None)) if v is not None), default)
+
+    def length(value: Any, setting: str, fraction: float, or_zero: bool = False) -> float:
+        name, value = setting.replace("_", " "), own(value, setting, fraction * width_of(operator))
+        value = positive(operator.units.convert(value, "length", name), name, or_zero=or_zero)
+        if value > operator.vessel.extent.max() / 2:
+            raise LagkitError(
+                f"The {name}, {operator.units.show_length(value)}, is over half the size of the "
+                "vessel. Give a smaller length, with its unit."
+            )
+        return value
+
+    radius = length(radius, "feed_radius", FEED_RADIUS)
+    tolerance = length(tolerance, "placement_tolerance", _TOLERANCE, or_zero=True)
+    count, within = whole(own(count, "feed_count", 1), "number of feeds"), own(within, "feed_at", None)
+    places, place = reachable(source, within)
+    if count > min(3, len(places)):
+        raise LagkitError(
+            f"{count:,} feeds are too many: the advice is for at most 3, each in a place of its "
+            "own. Ask for fewer, or allow more places."
+        )
+    with serial_blas():
+        response = Response.of(operator, source.criterion, _relaxation(source))
+        tracked = paths and Tracked(response, paths, _pace(source))
+        errors, notes = tracked.errors(radius) if tracked else [], []
+        if not errors:
+            errors, notes = _assumed(source, response)
+        amplitudes = tracked.amplitudes() if tracked else response.amplitudes
+        search = Search(response, amplitudes, errors, radius, math.hypot(tolerance, _blur(source)))
+        best = search.best(places, count, movable=within is None)
+        trial = search.trial(best.layout, boxes=1024)
+        amounts = trial.layout.split @ [
+            feed_amounts(operator, Sphere(centre, radius), "feed") for centre in best.layout.centres
+        ]
+        nominal, worst = (_on_the_mesh if source.case else _direct)(source, trial, amounts, radius)
+        if not math.isfinite(worst):
+            return None
+        steps, interval = _promise(source, response, trial, worst)
+        mean = (trial.amounts[[0]] @ amplitudes)[0]
+        pulses = tracked.pulse_range(trial.layout, radius, mean) if tracked else (math.nan,) * 2
+    typical = operator.stationary @ (response.amplitudes**2).sum(1)
+    squares = [np.mean([((trial.amounts[[0]] @ e) ** 2).sum() for e in kind]) for kind in errors]
+    step = source.step_time
+    return FeedAdvice(
+        centres=trial.layout.centres,
+        split=trial.layout.split,
+        radius=radius,
+        placement_tolerance=tolerance,
+        time=steps * step,
+        interval=(interval[0] * step, interval[1] * step),
+        nominal_time=nominal * step,
+        pulse_range=(pulses[0] * step, pulses[1] * step),
+        peak_concentration=float((operator._forward @ amounts / operator.stationary).max()),
+        model_error=math.sqrt(max(squares, default=0) / max(typical, 1e-300)),
+        units=operator.units,
+        vessel=operator.vessel,
+        place=place,
+        notes=tuple(notes),
+        warnings=tuple(uncorrected(source, "advice") + _unresolved(steps)),
+    )
+
+
+def _relaxation(source: Source) -> float:
+    """The box model's relaxation time, in steps."""
+    result, operator = source.analysis, source.operator
+    time = result.model_relaxation_time if result else slow_modes(operator).relaxation_time
+    return float(time / operator.lag)
+
+
+def _pace(source: Source) -> float:
+    """The steps of the box model that do what the tracks do in one lag."""
+    tracked = source.analysis.tracked
+    return tracked.model_time / tracked.time if 0 < tracked.time < math.inf else 1.0
+
+
+def _blur(source: Source) -> float:
+    """The standard deviation by which one step of the model smears a position along an axis."""
+    operator = source.operator
+    dim, diffusion = operator.grid.dim, operator.diffusion
+    box = float(np.median(operator.volumes)) ** (1 / dim)
+    return math.sqrt(box**2 / 6 + (float(diffusion.radius) ** 2 / (dim + 2) if diffusion else 0))
+
+
+def _assumed(source: Source, response: Response) -> tuple[list[Array], list[str]]:
+    """The errors of the amplitudes where there are no tracks to resample, and a note on them."""
+    if source.case:
+        text = (
+            "The place was chosen with the box model on merged cells. Its times are those of dye "
+            "on the solver's own cells, and the interval does not cover the errors of the solver."
+        )
+        return [], [Note("confirmed_on_mesh", text, about=_ABOUT)]
+    earlier = getattr(source.analysis, "feed_advice", None)
+    error = earlier.model_error if earlier else ASSUMED
+    text = (
+        f"There are no tracks to resample, so the slow modes are taken to err by {percent(error)}"
+        + (", as they did for the advice of the analysis." if earlier else ".")
+    )
+    amplitudes, weight = response.amplitudes, response.operator.stationary
+    squares, turn = np.linalg.eigh(amplitudes.T @ (amplitudes * weight[:, None]))
+    offsets = (turn * np.sqrt(squares.clip(0))).T[::-1][:3]
+    offsets = np.vstack([offsets[0] + sign * offsets[1:].sum(0) for sign in (-1, 1)])
+    errors = np.broadcast_to(error * offsets[:, None], (2, *amplitudes.shape))
+    return [errors], [Note("assumed_error", text, about=_ABOUT)]
+
+
+def _direct(source: Source, trial: Trial, amounts: Array, _: float) -> tuple[float, float]:
+    """The steps at the places and of the worst misplacement, by the whole matrix."""
+    suspects = trial.amounts[np.argsort(-trial.steps, kind="stable")[:7]].toarray()
+    block, operator = np.vstack([amounts, suspects]).T, source.operator._core[1]
+    mixed = np.array(mixing_curves(operator, block, *source.criterion)) >= source.criterion.share
+    steps = np.where(mixed.any(1), mixed.argmax(1), math.inf)
+    return float(steps[0]), float(steps.max())
+
+
+def _on_the_mesh(source: Source, trial: Trial, amounts: Array, radius: float) -> tuple[float, float]:
+    """As `_direct`, by dye on the solver's cells: the worst misplacement, and the opposite one."""
+    operator = source.operator
+    wet = (operator.locate(trial.centres) >= 0).all(1)
+    worst = int(np.where(wet, trial.steps, -np.inf).argmax())
+    distances = np.linalg.norm(trial.centres - trial.centres[worst], axis=2).sum(1)
+    steps = []
+    for k in dict.fromkeys([0, worst, int((distances * wet).argmax())]):
+        feeds: list[Any] = [Sphere(centre, radius) for centre in trial.centres[k]]
+        if len(feeds) > 1:
+            feeds = [trial.layout.split @ [feed_amounts(operator, f, "feed") for f in feeds]]
+        steps.append(mixing_time(source.analysis, feeds[0]).steps)
+    return steps[0], float(np.max(steps))
+
+
+def _promise(
+    source: Source, response: Response, trial: Trial, worst: float
+) -> tuple[float, tuple[float, float]]:
+    """The worst steps to expect and their interval, from the `worst` that was followed directly."""
+    floor = min(worst, response.start)  # before the start, the slow modes do not tell the time
+    kinds = [steps.clip(floor) for steps in trial.resampled]
+    own = max(trial.steps.max(), floor)
+    steps = worst + float(max([0.0, *(kind.mean() - own for kind in kinds)]))
+    if not steps:
+        return 0.0, (0.0, 0.0)
+    # Each error was tried with both signs. Without tracks their size is given, and not estimated.
+    scatters = [Scatter(k.var(), len(k) // 2 - 1 if len(k) > 4 else 1000) for k in kinds]
+    error = math.log1p(float(half_width(*scatters)) / steps) if kinds else 0.0
+    result, pace = source.analysis, np.full(2, math.log1p(box_model_error(source) or ASSUMED))
+    if result and result.intervals and not np.isnan(result.intervals.relaxation_time).any():
+        with np.errstate(divide="ignore"):
+            pace = np.abs(np.log(np.divide(result.intervals.relaxation_time, result.relaxation_time)))
+    low, high = steps * np.exp(np.hypot(error, pace) * [-1, 1])
+    return steps, (float(low), float(high))
+
+
+def _unresolved(steps: float) -> list[str]:
+    text = "The advised feed mixes within a few lags, so its time is rounded up by much."
+    return [Caution("few_steps", text, "Use a shorter {lag}.", about=_ABOUT)] * (steps < 5)

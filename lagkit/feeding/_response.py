@@ -1,0 +1,115 @@
+"""How a feed at any place excites the slow modes, and the mixing time that follows.
+
+After a few steps, dye from anywhere is a sum of a few modes. Their amplitudes are linear in the
+feed, so the response to a ball of feed, or to several, is an average of those of the boxes.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.frozen import Array
+from .._core.machine import spans
+from ..transfer import Criterion, Operator
+from ._reduced import stepped
+
+_MODES = 16
+_START = 0.7  # relaxation times, after which those modes hold nearly all the unevenness
+_STRIDE = 0.4  # relaxation times between two looks at the unevenness
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The slow part of a closed, connected operator.
+
+    Attributes
+    ----------
+    modes : (n, m) concentrations, orthonormal under the stationary vector, the strongest first.
+    step : (m, m); one step takes amplitudes a to a @ step.
+    start : the step at which the amplitudes are taken.
+    relaxation : the relaxation time, in steps.
+    """
+
+    operator: Operator
+    criterion: Criterion
+    modes: Array
+    step: Array
+    start: int
+    relaxation: float
+
+    @classmethod
+    def of(cls, operator: Operator, criterion: Criterion, relaxation: float) -> "Response":
+        """Find the modes by stepping random dye forward."""
+        start = min(max(1, round(_START * relaxation)), criterion.limit)
+        root = np.sqrt(operator.stationary)[:, None]
+        dye = np.random.default_rng(0).standard_normal((len(operator), 2 * _MODES)) * root
+        dye = next(stepped(operator._forward, dye - root**2 * dye.sum(0), 1.0, skip=start))
+        uneven = dye / root - root * dye.sum(0, dtype=float)
+        squares, turn = np.linalg.eigh(uneven.T @ uneven)
+        kept = np.flatnonzero(squares >= 1e-8 * squares[-1])[::-1][:_MODES]  # the rest is rounding
+        modes = uneven @ (turn[:, kept] / np.sqrt(squares[kept].clip(1e-300))) / root
+        step = (modes * root**2).T @ (operator._backward @ modes)
+        return cls(operator, criterion, modes, step, start, max(relaxation, 1e-3))
+
+    @cached_property
+    def amplitudes(self) -> Array:
+        """(n, m) at `start`, for a feed in each box."""
+        return self.under(self.operator)
+
+    def under(self, operator: Operator, steps: int | None = None) -> Array:
+        """The amplitudes under an operator on the same boxes, after `steps` or at `start`."""
+        steps = self.start if steps is None else steps
+        found = next(stepped(operator._backward, self.modes, 1.0, skip=steps))
+        return np.asarray(found - operator.stationary @ found, np.float32)
+
+    def steps(self, amplitudes: Array, *, boxes: int = 256) -> Array:
+        """The mixing steps for `amplitudes` (..., m), judged on a sample of so many boxes.
+
+        They are interpolated between steps. Before `start` they are extrapolated, which serves
+        only to rank feeds.
+        """
+        tolerance, share, limit = self.criterion
+        rows = self.operator._judges
+        rows = rows[np.argsort(self.modes[rows, 0], kind="stable")]
+        count = min(boxes, len(rows))
+        modes = self.modes[rows[((np.arange(count) + 0.5) * len(rows) / count).astype(int)]].T
+        rank = min(math.ceil(share * count), count) - 1
+        flat = amplitudes.reshape(-1, len(modes)).astype(np.float32)
+        stride = max(1, round(_STRIDE * self.relaxation))
+        onward = np.linalg.matrix_power(self.step, stride)
+        found, left, before = np.full(len(flat), float(limit)), np.arange(len(flat)), None
+        for now in range(self.start, limit + stride, stride):
+            excess = np.empty(len(left))
+            for low, high in spans(len(left), 1024):
+                off = np.abs(flat[left[low:high]] @ modes.astype(np.float32))
+                off.partition(rank, axis=1)
+                excess[low:high] = np.log(off[:, rank].clip(1e-20) / tolerance)
+            mixed = excess <= 0
+            slope = self.relaxation if before is None else stride / (before - excess)[mixed]
+            found[left[mixed]] = now + slope * excess[mixed]
+            left, before, modes = left[~mixed], excess[~mixed], onward @ modes
+            if not len(left):
+                break
+        return found.reshape(amplitudes.shape[:-1])
+
+
+def balls(operator: Operator, centres: Array, radius: float, points: int = 96) -> sp.csr_array:
+    """Row i holds the amounts of a ball of feed at `centres[i]`; zeros if it misses the liquid.
+
+    The ball is sampled at `points` places, so that it moves smoothly across boxes of any shape.
+    """
+    from scipy.stats import qmc
+
+    moving = np.ptp(operator.centres, axis=0) > 0
+    cube = 2 * qmc.Halton(max(moving.sum(), 1), scramble=False).random(4 * points) - 1
+    half = cube[np.linalg.norm(cube, axis=1) < 1][: points // 2]
+    offsets = np.zeros((2 * len(half) + 1, len(moving)))
+    offsets[1:, moving] = radius * np.vstack([half, -half])
+    found = operator.locate(centres[:, None] + offsets)
+    rows, columns = np.nonzero(found >= 0)[0], found[found >= 0]
+    filled = (operator.stationary / operator.volumes)[columns]  # boxes at a wall are partly empty
+    amounts = filled / np.bincount(rows, filled)[rows]
+    return sp.csr_array((amounts, (rows, columns)), shape=(len(centres), len(operator)))

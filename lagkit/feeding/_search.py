@@ -1,0 +1,163 @@
+"""The search for the places, and the split between them, whose worst mixing time is shortest."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.frozen import Array
+from ._response import Response, balls
+
+_PLACES = 3000  # that are looked at first
+_SHORTLIST, _FINALISTS = 120, 16
+_PARTNERS = 400  # places among which pairs and triples are sought
+_LEAST_FRACTION = 0.05
+
+
+class Layout(NamedTuple):
+    """The `centres` (k, d) of k feeds, and the `split` (k,) of the amount between them."""
+
+    centres: Array
+    split: Array
+
+
+class Trial(NamedTuple):
+    """A layout with each of its misplacements, of which the first is none at all.
+
+    Attributes
+    ----------
+    centres : (p, k, d)
+    amounts : (p, n)
+    steps : (p,) by the box model alone.
+    resampled : for each kind of resampling, the worst steps under each error of the model.
+    """
+
+    layout: Layout
+    centres: Array
+    amounts: sp.csr_array
+    steps: Array
+    resampled: list[Array]
+
+    @property
+    def expected(self) -> float:
+        """The worst steps to expect. The model's errors add to them where modes just cancel."""
+        return float(max([self.steps.max(), *(steps.mean() for steps in self.resampled)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Feeds of `radius` that may lie up to `reach` from their place.
+
+    `amplitudes` (n, m) are the best estimate of the response's own, and `errors` holds their
+    typical errors (r, n, m), for each kind of resampling.
+    """
+
+    response: Response
+    amplitudes: Array
+    errors: list[Array]
+    radius: float
+    reach: float
+
+    def best(self, places: Array, count: int, *, movable: bool) -> Trial:
+        """The best `count` of `places` (c, d). If `movable`, one feed may lie between them."""
+        if len(places) > _PLACES:
+            places = places[np.sort(np.random.default_rng(0).permutation(len(places))[:_PLACES])]
+        layouts = self._singles(places, movable) if count == 1 else self._groups(places, count)
+        return min(map(self.trial, layouts), key=lambda trial: trial.expected)
+
+    def trial(self, layout: Layout, *, boxes: int = 256) -> Trial:
+        """Misplace each feed in every direction, and judge on a sample of so many boxes."""
+        response, shifts = self.response, self._shifts(corners=True)
+        around = [centre + shifts for centre in layout.centres]
+        spread = [balls(response.operator, each, self.radius) for each in around]
+        picks = [np.flatnonzero(np.diff(each.indptr)) for each in spread]
+        if len(picks) > 1:
+            picks = self._worst_together(spread, picks)
+        parts = [w * each[i] for w, each, i in zip(layout.split, spread, picks, strict=True)]
+        amounts = sum(parts[1:], parts[0])
+        centres = np.stack([each[i] for each, i in zip(around, picks, strict=True)], axis=1)
+        own, resampled = amounts @ self.amplitudes, []
+        for errors in self.errors:
+            off = np.array([amounts.astype(np.float32) @ error for error in errors])
+            resampled.append(response.steps(own + np.vstack([off, -off]), boxes=boxes).max(1))
+        steps = response.steps(amounts @ response.amplitudes, boxes=boxes)
+        return Trial(layout, centres, amounts, steps, resampled)
+
+    def _shifts(self, *, corners: bool) -> Array:
+        """No shift, and then one by `reach` along each axis and, if asked, each diagonal."""
+        moving = np.ptp(self.response.operator.centres, axis=0) > 0
+        ways = np.array(list(product(*[(0, -1, 1) if axis else (0,) for axis in moving])), float)
+        ways = ways[corners | (np.abs(ways).sum(1) <= 1)]
+        return np.asarray(self.reach * ways / np.linalg.norm(ways, axis=1).clip(1)[:, None])
+
+    def _around(self, places: Array, points: int) -> Array:
+        """The amplitudes (c, s, m) at each place and beside it."""
+        shifted = places[:, None] + self._shifts(corners=False)
+        spread = balls(
+            self.response.operator, shifted.reshape(-1, places.shape[1]), self.radius, points
+        )
+        found = (spread @ self.amplitudes).reshape(*shifted.shape[:2], -1)
+        wet = np.diff(spread.indptr).reshape(*shifted.shape[:2], 1) > 0
+        return np.where(wet, found, found[:, :1])
+
+    def _singles(self, places: Array, movable: bool) -> list[Layout]:
+        operator, steps = self.response.operator, self.response.steps
+        worst = steps(self._around(places, 16), boxes=64).max(1)
+        places = places[np.argsort(worst, kind="stable")[:_SHORTLIST]]
+        if movable:  # the best place may lie between the centres of two boxes
+            widths = operator.volumes[operator.locate(places)] ** (1 / places.shape[1])
+            ways = self._shifts(corners=False)[1:] / self.reach
+            beside = places[: _SHORTLIST // 4, None] + widths[: _SHORTLIST // 4, None, None] * ways
+            inner = (operator.locate(beside) >= 0).all(1)
+            beside = (beside + 2 * places[: _SHORTLIST // 4, None])[inner] / 3
+            places = np.vstack([places, beside.reshape(-1, places.shape[1])])
+        order = np.argsort(steps(self._around(places, 96)).max(1), kind="stable")
+        # Neighbours share their luck, so the finalists are taken from different places.
+        chosen: list[Array] = []
+        for place in places[order]:
+            apart = all(np.linalg.norm(place - other) > self.reach for other in chosen)
+            if len(chosen) < _FINALISTS and (apart or not movable):
+                chosen.append(place)
+        return [Layout(place[None], np.ones(1)) for place in chosen]
+
+    def _groups(self, places: Array, count: int) -> list[Layout]:
+        """Groups whose modes cancel, grown one feed at a time by least squares."""
+        response = self.response
+        if len(places) > _PARTNERS:
+            places = places[np.random.default_rng(0).permutation(len(places))[:_PARTNERS]]
+        later = np.linalg.matrix_power(response.step, response.start // 2)
+        around, spread = self._around(places, 48), balls(response.operator, places, self.radius, 48)
+        own = around[:, 0] @ later
+        doubt = np.linalg.norm((around - around[:, :1]) @ later, axis=2).max(1) ** 2
+        doubt += np.max(
+            [np.zeros(len(places))]
+            + [np.mean([((spread @ e @ later) ** 2).sum(1) for e in k], 0) for k in self.errors],
+            axis=0,
+        )
+        # At worst the feeds' errors add up, and (Σ wᵢ sᵢ)² is at most k Σ (wᵢ sᵢ)².
+        gram = own @ own.T + np.diag(count * doubt + 1e-9 * (own**2).sum(1).mean() + 1e-30)
+        groups = np.arange(len(places))[:, None]
+        for _ in range(count - 1):
+            joined = np.tile(np.arange(len(places)), len(groups))
+            groups = np.sort(np.column_stack([groups.repeat(len(places), 0), joined]))
+            groups = groups[(np.diff(groups) > 0).all(1)]
+            codes = np.ravel_multi_index(tuple(groups.T), [len(places)] * groups.shape[1])
+            groups = groups[np.unique(codes, return_index=True)[1]]
+            tables = gram[groups[:, :, None], groups[:, None]]
+            splits = np.linalg.solve(tables, np.ones((*groups.shape, 1)))[..., 0]
+            splits = (splits / splits.sum(1, keepdims=True)).clip(_LEAST_FRACTION)
+            splits /= splits.sum(1, keepdims=True)
+            order = np.argsort(np.einsum("gi,gij,gj->g", splits, tables, splits))[:_SHORTLIST]
+            groups, splits = groups[order], splits[order]
+        larger = np.argsort(-splits, kind="stable")
+        layouts = zip(groups[:_FINALISTS], splits, larger, strict=False)
+        return [Layout(places[group[first]], split[first]) for group, split, first in layouts]
+
+    def _worst_together(self, spread: list[sp.csr_array], wet: list[Array]) -> list[Array]:
+        """Each feed's shifts when all err alike: towards one mode, or one blend of the slowest."""
+        size = min(3, len(self.response.step))
+        ways = np.array(list(product((0, -1, 1), repeat=size)), float).T
+        slow = self.amplitudes[:, :size]
+        return [i[(each[i] @ slow @ ways).argmax(0)] for each, i in zip(spread, wet, strict=True)]

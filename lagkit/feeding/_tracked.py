@@ -1,0 +1,123 @@
+"""What the tracks add to the box model's response: its bias, its errors, and single pulses."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.frozen import Array
+from ..checks import Paths, influences
+from ..grid import positions_in
+from ._reduced import stepped
+from ._response import Response, balls
+from ._search import Layout
+
+_FOLLOWED = 24  # the most steps for which tracks are followed, before the model takes over
+_MOST_SAMPLES = 1_500_000
+_FEWEST_PAIRS, _FEWEST_FRAMES = 500, 6  # of tracers that start together, for single pulses
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """A `response` beside its tracks. `pace` is the model's steps in one real lag."""
+
+    response: Response
+    paths: Paths
+    pace: float
+
+    def amplitudes(self) -> Array:
+        """(n, m) as the model's, but with tracks followed for as long as they last.
+
+        The boxes and the added diffusion blur the border between two regions, and so move the
+        place where a mode changes sign. The tracks do not.
+        """
+        operator, starts = self.response.operator, self.paths.starts
+        if len(starts) > _MOST_SAMPLES:
+            starts = starts[np.random.default_rng(0).random(len(starts)) * len(starts) < _MOST_SAMPLES]
+        starts, ends = self._followed(starts)
+        rows, size = self._rows[starts], len(operator)
+        moves = sp.csr_array((np.ones(len(rows), np.float32), (rows, ends)), (size, len(self._fates)))
+        # The model counts as one more track, for the boxes in which none starts.
+        found = moves @ self._fates + self.response.amplitudes
+        found /= 1 + np.bincount(rows, minlength=size)[:, None]
+        return np.asarray(found - operator.stationary @ found, np.float32)
+
+    def errors(self, radius: float) -> list[Array]:
+        """Typical errors (r, n, m) of the amplitudes: from groups of tracks, and blocks of time.
+
+        The flow's own changes may last as long as the slowest mode does. So a record holds only
+        one independent look at them for each relaxation time, however many blocks it is cut into.
+        """
+        response, operator = self.response, self.response.operator
+        groups, blocks = (
+            (k - k.mean(0)) * np.float32(len(k) / math.sqrt(len(k) - 1)) if len(k) else k
+            for k in influences(self.paths, operator, response.under)
+        )
+        if len(blocks):
+            feeds = balls(operator, operator.centres[:: len(operator) // 200 + 1], radius, 32)
+            noise, both = (
+                sum(((feeds @ error) ** 2).sum() / len(kind) for error in kind)
+                for kind in (groups, blocks)
+            )
+            relaxations = max(1.0, self.paths.steps * self.pace / response.relaxation)
+            if len(groups) and both > noise and len(blocks) > relaxations:
+                unsteady = len(blocks) / relaxations * (both - noise)
+                blocks = blocks * np.float32(math.sqrt((noise + unsteady) / both))
+        return [kind for kind in (groups, blocks) if len(kind)]
+
+    def pulse_range(self, layout: Layout, radius: float, mean: Array) -> tuple[float, float]:
+        """The steps within which 80 % of single pulses mix; NaN where the tracks are too few.
+
+        Tracers that start together share an eddy. So the covariance of their amplitudes, between
+        different tracers of one frame, is that of single pulses about the `mean` (m,), and it is
+        free of counting noise.
+        """
+        paths, positions = self.paths, self.paths.tracks.positions
+        rng, pulses = np.random.default_rng(0), np.tile(mean, (400, 1))
+        for centre, fraction in zip(*layout, strict=True):
+            near = np.flatnonzero((np.abs(positions[:, 0] - centre[0]) <= radius) & (paths.after >= 0))
+            near, ends = self._followed(near[np.linalg.norm(positions[near] - centre, axis=1) <= radius])
+            counts = np.bincount(paths.frame[near])
+            pairs = counts @ (counts - 1)
+            if pairs < 2 * _FEWEST_PAIRS or (counts > 1).sum() < _FEWEST_FRAMES:
+                return math.nan, math.nan
+            own = self._fates[ends].astype(float)
+            own -= own.mean(0)
+            sums = np.zeros((len(counts), len(mean)))
+            np.add.at(sums, paths.frame[near], own)
+            values, turn = np.linalg.eigh((sums.T @ sums - own.T @ own) / pairs)
+            pulses += fraction * rng.standard_normal(pulses.shape) @ (turn * np.sqrt(values.clip(0))).T
+        low, high = np.quantile(self.response.steps(pulses), [0.1, 0.9]).clip(0)
+        return float(low), float(high)
+
+    @cached_property
+    def _rows(self) -> Array:
+        """Each sample's row of the response's operator, which may have fewer boxes; or -1."""
+        rows = positions_in(self.response.operator.cells, self.paths.operator.cells)
+        return np.asarray(np.append(rows, -1).astype(np.int32)[self.paths.row])
+
+    @cached_property
+    def _fates(self) -> Array:
+        """The amplitudes of a tracer in each box after 0, 1, ... of its steps, stacked."""
+        response = self.response
+        steps = min(_FOLLOWED, response.start)
+        walk = stepped(response.operator._backward, response.modes, 1.0, skip=response.start - steps)
+        return np.vstack([block.copy() for block in islice(walk, steps + 1)][::-1])
+
+    def _followed(self, starts: Array) -> tuple[Array, Array]:
+        """Those of the samples `starts` that can be followed, and their ends as rows of `_fates`."""
+        size = len(self.response.operator)
+        steps = len(self._fates) // size - 1
+        now, lags = starts.copy(), np.zeros(len(starts), np.int32)
+        going = np.arange(len(starts))
+        for _ in range(max(1, min(int(steps / self.pace), _FOLLOWED))):
+            after = self.paths.after[now[going]]
+            going = going[after >= 0]
+            now[going] = after[after >= 0]
+            lags[going] += 1
+        kept = (self._rows[starts] >= 0) & (self._rows[now] >= 0)
+        done = np.rint(lags * self.pace).astype(int).clip(max=steps)
+        return starts[kept], (done * size + self._rows[now])[kept]
