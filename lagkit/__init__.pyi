@@ -21,7 +21,9 @@ from .counts import count_transitions as count_transitions
 from .errors import LagkitError as LagkitError
 from .errors import LagkitWarning as LagkitWarning
 from .export import export_results as export_results
+from .feeding import FeedAdvice as FeedAdvice
 from .feeding import MixingMap as MixingMap
+from .feeding import advise_feed as advise_feed
 from .feeding import mixing_map as mixing_map
 from .fields import Field as Field
 from .fields import advect as advect

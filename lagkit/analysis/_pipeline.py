@@ -1,4 +1,4 @@
-"""The pipeline. Tracks pass through it in one direction: read, choose, count, solve, check.
+"""The pipeline, which runs in one direction: read, choose, count, solve, check, advise.
 
 Each stage has its own file. For a CFD case, `_case` stands for the first three.
 """
@@ -6,6 +6,7 @@ Each stage has its own file. For a CFD case, `_case` stands for the first three.
 from typing import Any
 
 from .._core.workers import using
+from ._advise import advise
 from ._case import case_in, model_of
 from ._check import check
 from ._choose import choose
@@ -42,4 +43,4 @@ def analyze(
         else:
             tracks = prepare(tracks, settings)
             model = count(tracks, choose(tracks, settings))
-        return withhold(with_doubts(check(solve(model), model), model))
+        return advise(withhold(with_doubts(check(solve(model), model), model)), model)

@@ -12,6 +12,7 @@ from .._core.frozen import Result
 from ..checks import Check, Intervals, Paths, Relaxation
 from ..compartments import Compartments, find_sets
 from ..errors import LagkitError, either, one_of
+from ..feeding import FeedAdvice
 from ..markov import MarkovModel, markov_model
 from ..mesh import Case
 from ..mixing import Mixing
@@ -47,6 +48,7 @@ class Analysis(Result):
     tracks : None in a result that was loaded from a file, or is of a CFD case.
     case : that case, whose merged cells are the boxes.
     open_system : its residence time distribution and mean age, if liquid flows through it.
+    feed_advice : where to feed. None if the checks were skipped, or no feed has a mixing time.
     """
 
     settings: Settings
@@ -70,6 +72,7 @@ class Analysis(Result):
     tracks: Tracks | None = None
     case: Case | None = None
     open_system: OpenSystem | None = None
+    feed_advice: FeedAdvice | None = None
 
     @property
     def units(self) -> Units:

@@ -166,6 +166,28 @@ class Settings:
         "top=point:90,200,64; low=…",
         flag="--feed",
     )
+    feed_at: Any = _times(
+        p.several("PLACE"),
+        "Places to feed",
+        "Where the advised feed can be put: surface, wall, bottom, a region, or a port as a point "
+        "or as the name of a feed. Default: anywhere.",
+        "surface; point:90,200,64",
+    )
+    feed_count: int | None = _times(
+        p.COUNT, "Number of feeds", "Advise 1, 2 or 3 feeds, with their split. Default: 1.", "2"
+    )
+    feed_radius: Quantity | None = _times(
+        p.size("R"),
+        "Feed radius",
+        "The radius of the advised feed. Default: 7.5 % of the vessel's width.",
+        "10 mm",
+    )
+    placement_tolerance: Quantity | None = _times(
+        p.size("D", or_zero=True),
+        "Placement tolerance",
+        "How far the advised feed may lie from its place. Default: 4 % of the vessel's width.",
+        "5 mm",
+    )
     liquid_volume: Quantity | None = _sets(
         p.size("V"), "Liquid volume", "The true volume. Default: volumes count boxes.", "2.7 L"
     )

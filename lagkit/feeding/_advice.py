@@ -45,7 +45,8 @@ class FeedAdvice(Table):
         enough tracks that start there together.
     peak_concentration : the highest concentration in any box one lag after the pulse, as a
         multiple of the final one.
-    model_error : the error of the slow modes' amplitudes there, as a fraction of a typical feed's.
+    model_error : the error of the slow modes' amplitudes at the fastest places, as a fraction
+        of a typical feed's amplitudes.
     place : where the places were sought, in words; empty for the whole vessel.
     """
 
@@ -93,8 +94,8 @@ class FeedAdvice(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers by name, as under ``feed_advice`` in ``lagkit analyze --json``."""
-        names = ("centre", "radius", "placement_tolerance", "time", "interval", "centres", "split")
-        names += ("nominal_time", "pulse_range", "peak_concentration", "notes", "warnings")
+        names = ["centre", "radius", "placement_tolerance", "time", "interval", "centres", "split"]
+        names += ["nominal_time", "pulse_range", "peak_concentration", "notes", "warnings"]
         return {name: getattr(self, name) for name in names}
 
     def _columns(self) -> dict[str, Any]:
@@ -159,9 +160,12 @@ def no_advice(source: Source) -> str:
     result, operator = source.analysis, source.operator
     if operator.kind == "open" or (result and result.open_system):
         return (
-            "Liquid flows through this vessel, so a feed has no mixing time and there is no advice. "
+            "Liquid flows through this vessel, so a feed has no mixing time and gets no advice. "
             "See its residence time distribution, from open_system."
         )
+    for warning in result.warnings if result else ():
+        if warning.effect == "withheld" and warning.concerns("feed_advice"):
+            return f"There is no feed advice for this data. {warning}"
     if source.never_mixes or len(operator._core[1]) < 2 or not _relaxation(source) < math.inf:
         return (
             "This vessel never mixes, or has one box only, so there is no feed advice. Look at the "
@@ -182,7 +186,9 @@ def advice_for(
     operator, settings = source.operator._core[1], getattr(source.analysis, "settings", None)
 
     def own(value: Any, setting: str, default: Any) -> Any:
-        return next((v for v in (value, getattr(settings, setting, None)) if v is not None), default)
+        return next(
+            (v for v in (value, getattr(settings, setting, None)) if v is not None), default
+        )
 
     def length(value: Any, setting: str, fraction: float, or_zero: bool = False) -> float:
         name, value = setting.replace("_", " "), own(value, setting, fraction * width_of(operator))
@@ -196,7 +202,10 @@ def advice_for(
 
     radius = length(radius, "feed_radius", FEED_RADIUS)
     tolerance = length(tolerance, "placement_tolerance", _TOLERANCE, or_zero=True)
-    count, within = whole(own(count, "feed_count", 1), "number of feeds"), own(within, "feed_at", None)
+    count, within = (
+        whole(own(count, "feed_count", 1), "number of feeds"),
+        own(within, "feed_at", None),
+    )
     places, place = reachable(source, within)
     if count > min(3, len(places)):
         raise LagkitError(
@@ -206,11 +215,10 @@ def advice_for(
     with serial_blas():
         response = Response.of(operator, source.criterion, _relaxation(source))
         tracked = paths and Tracked(response, paths, _pace(source))
-        errors, notes = tracked.errors(radius) if tracked else [], []
-        if not errors:
-            errors, notes = _assumed(source, response)
+        errors = tracked.errors(radius) if tracked else []
+        errors, notes = (errors, []) if errors else _assumed(source, response)
         amplitudes = tracked.amplitudes() if tracked else response.amplitudes
-        search = Search(response, amplitudes, errors, radius, math.hypot(tolerance, _blur(source)))
+        search = Search(response, amplitudes, errors, radius, tolerance)
         best = search.best(places, count, movable=within is None)
         trial = search.trial(best.layout, boxes=1024)
         amounts = trial.layout.split @ [
@@ -222,8 +230,6 @@ def advice_for(
         steps, interval = _promise(source, response, trial, worst)
         mean = (trial.amounts[[0]] @ amplitudes)[0]
         pulses = tracked.pulse_range(trial.layout, radius, mean) if tracked else (math.nan,) * 2
-    typical = operator.stationary @ (response.amplitudes**2).sum(1)
-    squares = [np.mean([((trial.amounts[[0]] @ e) ** 2).sum() for e in kind]) for kind in errors]
     step = source.step_time
     return FeedAdvice(
         centres=trial.layout.centres,
@@ -235,7 +241,7 @@ def advice_for(
         nominal_time=nominal * step,
         pulse_range=(pulses[0] * step, pulses[1] * step),
         peak_concentration=float((operator._forward @ amounts / operator.stationary).max()),
-        model_error=math.sqrt(max(squares, default=0) / max(typical, 1e-300)),
+        model_error=search.relative_error(),
         units=operator.units,
         vessel=operator.vessel,
         place=place,
@@ -255,14 +261,6 @@ def _pace(source: Source) -> float:
     """The steps of the box model that do what the tracks do in one lag."""
     tracked = source.analysis.tracked
     return tracked.model_time / tracked.time if 0 < tracked.time < math.inf else 1.0
-
-
-def _blur(source: Source) -> float:
-    """The standard deviation by which one step of the model smears a position along an axis."""
-    operator = source.operator
-    dim, diffusion = operator.grid.dim, operator.diffusion
-    box = float(np.median(operator.volumes)) ** (1 / dim)
-    return math.sqrt(box**2 / 6 + (float(diffusion.radius) ** 2 / (dim + 2) if diffusion else 0))
 
 
 def _assumed(source: Source, response: Response) -> tuple[list[Array], list[str]]:
@@ -296,7 +294,9 @@ def _direct(source: Source, trial: Trial, amounts: Array, _: float) -> tuple[flo
     return float(steps[0]), float(steps.max())
 
 
-def _on_the_mesh(source: Source, trial: Trial, amounts: Array, radius: float) -> tuple[float, float]:
+def _on_the_mesh(
+    source: Source, trial: Trial, amounts: Array, radius: float
+) -> tuple[float, float]:
     """As `_direct`, by dye on the solver's cells: the worst misplacement, and the opposite one."""
     operator = source.operator
     wet = (operator.locate(trial.centres) >= 0).all(1)
@@ -327,7 +327,9 @@ def _promise(
     result, pace = source.analysis, np.full(2, math.log1p(box_model_error(source) or ASSUMED))
     if result and result.intervals and not np.isnan(result.intervals.relaxation_time).any():
         with np.errstate(divide="ignore"):
-            pace = np.abs(np.log(np.divide(result.intervals.relaxation_time, result.relaxation_time)))
+            pace = np.abs(
+                np.log(np.divide(result.intervals.relaxation_time, result.relaxation_time))
+            )
     low, high = steps * np.exp(np.hypot(error, pace) * [-1, 1])
     return steps, (float(low), float(high))
 

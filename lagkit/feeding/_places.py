@@ -44,11 +44,17 @@ def reachable(source: Source, within: Any) -> tuple[Array, str]:
     wet = in_liquid(operator) & np.isin(np.arange(len(operator)), rows)
     if within is None:
         return operator.centres[wet if wet.any() else rows], ""
-    many = isinstance(within, list | tuple) and not any(np.isscalar(v) and not isinstance(v, str) for v in within)
+    many = isinstance(within, list | tuple) and not any(
+        np.isscalar(v) and not isinstance(v, str) for v in within
+    )
     places, words = [], []
     for where in within if many else [within]:
         port = source.feeds.get(where) if isinstance(where, str) and where not in PLACES else None
-        if port is None and not _is_flags(where) and not (isinstance(where, str) and where in PLACES):
+        if (
+            port is None
+            and not _is_flags(where)
+            and not (isinstance(where, str) and where in PLACES)
+        ):
             where = as_region(source.region(where, "place to feed", others=PLACES), "place to feed")
             port = where if isinstance(where, Point) else None
         if port is not None:
@@ -82,11 +88,15 @@ def in_liquid(operator: Operator) -> Array:
     centres, vessel, dim = operator.centres, operator.vessel, operator.grid.dim
     if not isinstance(operator.grid, BoxGrid):
         return np.asarray(operator.locate(centres) >= 0)
-    neighbours = np.bincount(operator.grid.neighbours(operator.cells).ravel(), minlength=len(centres))
+    neighbours = np.bincount(
+        operator.grid.neighbours(operator.cells).ravel(), minlength=len(centres)
+    )
     inner = neighbours == neighbours.max()
     # A box that a wall cuts has its centre in the liquid if it is at least half full.
     nearest = KDTree(centres[inner]).query(centres, [*range(1, min(2**dim, inner.sum()) + 1)])[1]
-    wet = inner | (operator.occupancy >= 0.5 * np.median(operator.occupancy[inner][nearest], axis=1))
+    wet = inner | (
+        operator.occupancy >= 0.5 * np.median(operator.occupancy[inner][nearest], axis=1)
+    )
     if vessel.round:
         wet &= vessel.cylindrical(centres)[1] <= width_of(operator) / 2
     return np.asarray(wet)

@@ -1,6 +1,8 @@
 """The search for the places, and the split between them, whose worst mixing time is shortest."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.frozen import Array
+from ._places import in_liquid, width_of
 from ._response import Response, balls
 
 _PLACES = 3000  # that are looked at first
@@ -48,7 +51,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Feeds of `radius` that may lie up to `reach` from their place.
+    """Feeds of `radius` that may lie up to `tolerance` from their place.
 
     `amplitudes` (n, m) are the best estimate of the response's own, and `errors` holds their
     typical errors (r, n, m), for each kind of resampling.
@@ -58,12 +61,26 @@ class Search:
     amplitudes: Array
     errors: list[Array]
     radius: float
-    reach: float
+    tolerance: float
+
+    @cached_property
+    def reach(self) -> float:
+        """The tolerance, with the distance by which one step of the model smears a position."""
+        operator = self.response.operator
+        dim, diffusion = operator.grid.dim, operator.diffusion
+        variance = float(np.median(operator.volumes)) ** (2 / dim) / 6
+        variance += float(diffusion.radius) ** 2 / (dim + 2) if diffusion else 0
+        return math.sqrt(self.tolerance**2 + variance)
 
     def best(self, places: Array, count: int, *, movable: bool) -> Trial:
-        """The best `count` of `places` (c, d). If `movable`, one feed may lie between them."""
+        """The best `count` of `places` (c, d).
+
+        If they are `movable`, one feed may lie between them, and each keeps clear of the walls.
+        """
         if len(places) > _PLACES:
             places = places[np.sort(np.random.default_rng(0).permutation(len(places))[:_PLACES])]
+        if movable and (clear := self._clear(places)).sum() >= count:
+            places = places[clear]
         layouts = self._singles(places, movable) if count == 1 else self._groups(places, count)
         return min(map(self.trial, layouts), key=lambda trial: trial.expected)
 
@@ -85,12 +102,32 @@ class Search:
         steps = response.steps(amounts @ response.amplitudes, boxes=boxes)
         return Trial(layout, centres, amounts, steps, resampled)
 
+    def relative_error(self) -> float:
+        """The amplitudes' error in the fifth of the places where they are least, as a fraction."""
+        operator = self.response.operator
+        feeds = balls(operator, operator.centres[:: len(operator) // 300 + 1], self.radius, 32)
+        squares = ((feeds @ self.amplitudes) ** 2).sum(1)
+        feeds = feeds[squares <= np.quantile(squares, 0.2)]
+        errors = [np.mean([((feeds @ e) ** 2).sum(1) for e in kind]) for kind in self.errors]
+        return math.sqrt(max(errors, default=0) / max(squares.mean(), 1e-300))
+
     def _shifts(self, *, corners: bool) -> Array:
         """No shift, and then one by `reach` along each axis and, if asked, each diagonal."""
         moving = np.ptp(self.response.operator.centres, axis=0) > 0
         ways = np.array(list(product(*[(0, -1, 1) if axis else (0,) for axis in moving])), float)
         ways = ways[corners | (np.abs(ways).sum(1) <= 1)]
         return np.asarray(self.reach * ways / np.linalg.norm(ways, axis=1).clip(1)[:, None])
+
+    def _clear(self, places: Array) -> Array:
+        """Whether a pipe stays in the liquid wherever it slips to from each of `places`."""
+        operator = self.response.operator
+        shifted = places[:, None] + self._shifts(corners=False) * (self.tolerance / self.reach)
+        clear = np.append(in_liquid(operator), False)[operator.locate(shifted)].all(1)
+        if operator.vessel.round:
+            clear &= (
+                operator.vessel.cylindrical(places)[1] + self.tolerance <= width_of(operator) / 2
+            )
+        return np.asarray(clear)
 
     def _around(self, places: Array, points: int) -> Array:
         """The amplitudes (c, s, m) at each place and beside it."""
@@ -108,11 +145,10 @@ class Search:
         places = places[np.argsort(worst, kind="stable")[:_SHORTLIST]]
         if movable:  # the best place may lie between the centres of two boxes
             widths = operator.volumes[operator.locate(places)] ** (1 / places.shape[1])
-            ways = self._shifts(corners=False)[1:] / self.reach
+            ways = self._shifts(corners=False)[1:] / (3 * self.reach)
             beside = places[: _SHORTLIST // 4, None] + widths[: _SHORTLIST // 4, None, None] * ways
-            inner = (operator.locate(beside) >= 0).all(1)
-            beside = (beside + 2 * places[: _SHORTLIST // 4, None])[inner] / 3
-            places = np.vstack([places, beside.reshape(-1, places.shape[1])])
+            beside = beside.reshape(-1, places.shape[1])
+            places = np.vstack([places, beside[self._clear(beside)]])
         order = np.argsort(steps(self._around(places, 96)).max(1), kind="stable")
         # Neighbours share their luck, so the finalists are taken from different places.
         chosen: list[Array] = []

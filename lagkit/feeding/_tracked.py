@@ -36,10 +36,14 @@ class Tracked:
         """
         operator, starts = self.response.operator, self.paths.starts
         if len(starts) > _MOST_SAMPLES:
-            starts = starts[np.random.default_rng(0).random(len(starts)) * len(starts) < _MOST_SAMPLES]
+            starts = starts[
+                np.random.default_rng(0).random(len(starts)) * len(starts) < _MOST_SAMPLES
+            ]
         starts, ends = self._followed(starts)
         rows, size = self._rows[starts], len(operator)
-        moves = sp.csr_array((np.ones(len(rows), np.float32), (rows, ends)), (size, len(self._fates)))
+        moves = sp.csr_array(
+            (np.ones(len(rows), np.float32), (rows, ends)), (size, len(self._fates))
+        )
         # The model counts as one more track, for the boxes in which none starts.
         found = moves @ self._fates + self.response.amplitudes
         found /= 1 + np.bincount(rows, minlength=size)[:, None]
@@ -78,8 +82,12 @@ class Tracked:
         paths, positions = self.paths, self.paths.tracks.positions
         rng, pulses = np.random.default_rng(0), np.tile(mean, (400, 1))
         for centre, fraction in zip(*layout, strict=True):
-            near = np.flatnonzero((np.abs(positions[:, 0] - centre[0]) <= radius) & (paths.after >= 0))
-            near, ends = self._followed(near[np.linalg.norm(positions[near] - centre, axis=1) <= radius])
+            near = np.flatnonzero(
+                (np.abs(positions[:, 0] - centre[0]) <= radius) & (paths.after >= 0)
+            )
+            near, ends = self._followed(
+                near[np.linalg.norm(positions[near] - centre, axis=1) <= radius]
+            )
             counts = np.bincount(paths.frame[near])
             pairs = counts @ (counts - 1)
             if pairs < 2 * _FEWEST_PAIRS or (counts > 1).sum() < _FEWEST_FRAMES:
@@ -89,7 +97,9 @@ class Tracked:
             sums = np.zeros((len(counts), len(mean)))
             np.add.at(sums, paths.frame[near], own)
             values, turn = np.linalg.eigh((sums.T @ sums - own.T @ own) / pairs)
-            pulses += fraction * rng.standard_normal(pulses.shape) @ (turn * np.sqrt(values.clip(0))).T
+            pulses += (
+                fraction * rng.standard_normal(pulses.shape) @ (turn * np.sqrt(values.clip(0))).T
+            )
         low, high = np.quantile(self.response.steps(pulses), [0.1, 0.9]).clip(0)
         return float(low), float(high)
 
@@ -104,11 +114,13 @@ class Tracked:
         """The amplitudes of a tracer in each box after 0, 1, ... of its steps, stacked."""
         response = self.response
         steps = min(_FOLLOWED, response.start)
-        walk = stepped(response.operator._backward, response.modes, 1.0, skip=response.start - steps)
+        walk = stepped(
+            response.operator._backward, response.modes, 1.0, skip=response.start - steps
+        )
         return np.vstack([block.copy() for block in islice(walk, steps + 1)][::-1])
 
     def _followed(self, starts: Array) -> tuple[Array, Array]:
-        """Those of the samples `starts` that can be followed, and their ends as rows of `_fates`."""
+        """The samples among `starts` that can be followed, and their ends as rows of `_fates`."""
         size = len(self.response.operator)
         steps = len(self._fates) // size - 1
         now, lags = starts.copy(), np.zeros(len(starts), np.int32)

@@ -8,6 +8,7 @@ from typing import Any
 from ..analysis import Analysis, Settings
 from ..checks import KNOWN, Check, Intervals, Relaxation
 from ..compartments import Compartments
+from ..feeding import FeedAdvice
 from ..io import Reader, Unknown, Writer, require
 from ..io import codecs as c
 from ..markov import SOURCES, MarkovModel
@@ -16,7 +17,7 @@ from ..residence import ResidenceTimes
 from ..spectrum import SingularSpectrum, Spectrum
 from ._cases import CASE, OPEN_SYSTEM
 from ._operators import OPERATOR, require_shapes
-from ._space import REGION
+from ._space import REGION, VESSEL
 
 _TABLE = c.numbers("f", 2)
 _SPAN = c.sequence(c.NUMBER, length=2)
@@ -186,6 +187,28 @@ INTERVALS = c.Record(
 )
 
 
+def _check_advice(advice: FeedAdvice) -> None:
+    require_shapes(advice, centres=(len(advice.split), advice.vessel.dim))
+    require(len(advice.split) > 0 and advice.radius > 0, "the feed advice has no feed")
+
+
+ADVICE = c.Record(
+    FeedAdvice,
+    {
+        "centres": _TABLE,
+        "split": c.FLOATS,
+        **dict.fromkeys(("radius", "placement_tolerance", "time", "nominal_time"), c.NUMBER),
+        **dict.fromkeys(("peak_concentration", "model_error"), c.NUMBER),
+        **dict.fromkeys(("interval", "pulse_range"), _SPAN),
+        "units": c.UNITS,
+        "vessel": VESSEL,
+        "place": c.TEXT,
+        **dict.fromkeys(("notes", "warnings"), c.FINDINGS),
+    },
+    check=_check_advice,
+)
+
+
 def _check_analysis(result: Analysis) -> None:
     k, shape = len(result.sets), result.operator.weights.shape
     parts: list[Any] = [
@@ -228,6 +251,7 @@ ANALYSIS = c.Record(
         "notes": c.FINDINGS,
         "case": c.added(c.optional(CASE), None),
         "open_system": c.added(c.optional(OPEN_SYSTEM), None),
+        "feed_advice": c.added(c.optional(ADVICE), None),
     },
     check=_check_analysis,
 )

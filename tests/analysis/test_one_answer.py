@@ -97,6 +97,12 @@ def mixing_map(r):
     yield lk.mixing_map(r).within("compartment:bottom").searched, r.sets.mask("bottom")
 
 
+def advice(r):
+    found = lk.advise_feed(r, within=["side"])
+    yield found.centre, r.mixing["side"].centre
+    yield found.nominal_time, lk.mixing_time(r, found.feeds[0]).time
+
+
 def probes(r):
     yield probe_traces(r, "top", "side").mixing_time, r.mixing["top"].time
 
@@ -137,6 +143,7 @@ AGREEMENTS = {
     lk.mixing_time: mixing_time,
     lk.mixing_times: mixing_times,
     lk.mixing_map: mixing_map,
+    lk.advise_feed: advice,
     probe_traces: probes,
     dead_zones: dead,
     rate_compartments: rated,

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..._core.display import percent
-from ..._core.findings import Note
+from ..._core.findings import Caution, Note
 from ...checks import TIMES
 from . import case
 from .grade import INDICATIVE, RELIABLE, UNRELIABLE, WITHHELD, Grade, worst
@@ -82,6 +82,8 @@ def _numbers(result: Analysis) -> Iterator[Number]:
     yield Number("relaxation_time", result.relaxation_time, bars and bars.relaxation_time)
     for name, feed in result.mixing.items():
         yield Number(f"mixing.{name}", feed.time, bars and bars.mixing_time.get(name))
+    if advice := result.feed_advice:
+        yield Number("feed_advice", advice.time, advice.interval)
     stays, flows = (getattr(bars, name, None) for name in ("residence_time", "flow_rates"))
     for k, (name, stay) in enumerate(zip(names, result.residence.mean_time, strict=True)):
         yield Number(f"residence.{name}", stay, None if stays is None else stays[k])
@@ -129,7 +131,8 @@ def _defined(result: Analysis, number: Number) -> Iterator[Grade]:
 
 
 def _warned(result: Analysis, number: Number) -> Iterator[Grade]:
-    for found in result.warnings:
+    own = map(Caution.of, result.feed_advice.warnings if result.feed_advice else ())
+    for found in (*result.warnings, *own):
         if found.concerns(number.key):
             remedy = Note.of(found, statement="") if found.remedy else ""
             yield Grade(found.effect, found.statement, remedy)

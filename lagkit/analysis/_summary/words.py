@@ -62,6 +62,12 @@ def findings(result: Analysis) -> tuple[str, ...]:
     return tuple(lines)
 
 
+def advice(result: Analysis) -> tuple[str, ...]:
+    """The feed advice with its grade, if there is any."""
+    found = result.feed_advice.findings if result.feed_advice else ()
+    return tuple(f"{line[:-1]} [{result.reliability['feed_advice']}]." for line in found)
+
+
 def sources(result: Analysis) -> dict[str, str]:
     """Which model gave which number."""
     units, model = result.units, result.model
@@ -127,5 +133,5 @@ def summary(result: Analysis) -> Summary:
         prefixed(f"{c.name}: {'passed' if c.passed else 'NOT passed'}.", c.detail)
         for c in result.checks
     ]
-    lead = (*result.verdict, "", *result.findings)
+    lead = (*result.verdict, "", *result.findings, *advice(result))
     return Summary("lagkit analysis", facts, shown, result.warnings, result.notes, lead, checks)
