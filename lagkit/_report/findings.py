@@ -9,7 +9,7 @@ import jinja2
 
 from .. import widgets
 from .._core.findings import Wording, for_file, worded
-from ..analysis import Analysis, tables
+from ..analysis import Analysis, tables, words
 
 _NAMES_SHOWN = 5
 
@@ -28,9 +28,7 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(**values)
 
 
-def findings_html(
-    result: Analysis, geometry: Any = None, more: tuple[str, ...] = (), wording: Wording = for_file
-) -> str:
+def findings_html(result: Analysis, geometry: Any = None, wording: Wording = for_file) -> str:
     """A fragment for a page with report.css and `widgets.page_assets()`."""
     vessel = result.operator.vessel
     tall = vessel.extent[vessel.axis] > 1.5 * vessel.extent[vessel.across[0]]
@@ -43,7 +41,7 @@ def findings_html(
         result=result,
         say=lambda finding: worded(finding, wording),
         beside=vessel.dim == 3 or tall,
-        findings=(*result.findings, *more),
+        findings=(*result.findings, *words.advice(result)),
         headlines=headlines(result),
         picture=picture.with_text(title="", caption="").html() if len(result.sets) else "",
         colours=widgets.compartment_colours(result.sets),

@@ -46,9 +46,7 @@ class ReportRun:
 def _write(folder: Path, study: Study, notebooks: list[str]) -> None:
     result, record = study.result, _record(study)
     record["files"] = listing(folder)
-    feed_map = vars(study).get("feed_map")  # only if a section has asked for it
-    feeding = feed_map.findings if feed_map else ()
-    record["where_to_feed"] = feeding
+    record["where_to_feed"] = result.feed_advice.findings if result.feed_advice else ()
     sections = [
         section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
         for name in notebooks
@@ -60,7 +58,7 @@ def _write(folder: Path, study: Study, notebooks: list[str]) -> None:
         embedded=study.path is None,
         about=_about(result),
         result=result,
-        findings=findings_html(result, study.geometry, feeding),
+        findings=findings_html(result, study.geometry),
         sections=sections,
         settings=_every_setting(study),
         toml=result.settings.to_toml(),

@@ -15,5 +15,6 @@ from ._solve import compartments_of as compartments_of
 from ._streaming import starts_in as starts_in
 from ._streaming import stream_summary as stream_summary
 from ._summary import tables as tables
+from ._summary import words as words
 from ._summary.json import as_json as as_json
 from ._summary.json import plain as plain
