@@ -7,10 +7,10 @@ wide with z up, and turn at 240 rpm in a rotating zone (MRF). `small` is the emb
 """
 
 import argparse
+import os
 import re
 import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -41,11 +41,11 @@ def write_field(case, name, dimensions, values, patches):
 
 
 def run(case, *command):
-    """Run a program in the case, and return the seconds that it took."""
-    start = time.perf_counter()
+    """Run a program in the case, and return the seconds of the processor that it took."""
+    start = sum(os.times()[2:4])
     with (case / f"log.{command[0]}").open("w") as log:
         subprocess.run(command, cwd=case, stdout=log, stderr=subprocess.STDOUT, check=True)
-    return time.perf_counter() - start
+    return sum(os.times()[2:4]) - start
 
 
 def schemes(ddt, convection):

@@ -13,6 +13,7 @@ from ._core.findings import Caution
 from ._core.frozen import Array, Table, read_only
 from .errors import LagkitError, either, fraction, one_of, warn
 from .grid import positions_in
+from .mesh import MergedCells
 from .regions import Mask
 from .sparse_basis import rotate_sparse
 from .spectrum import SingularSpectrum, Spectrum, require_vectors
@@ -243,6 +244,11 @@ def find_sets(
     coherent = isinstance(spectrum, SingularSpectrum)
     partners = spectrum.end_vectors[:, :k] if isinstance(spectrum, SingularSpectrum) else None
     likelihood, ends, warnings = rotate_sparse(spectrum.vectors[:, :k], partners)
+    if isinstance(grid := spectrum.operator.grid, MergedCells):
+        # A mean flow's vectors peak in stagnant corners, which must not set the scale of a set.
+        weight = grid.volumes(spectrum.operator.cells)
+        typical = weight @ likelihood**3 / (weight @ likelihood**2).clip(1e-300)
+        likelihood, ends = ((s / typical.clip(1e-300)).clip(max=1) for s in (likelihood, ends))
     labels, end_labels = (
         np.where(s.max(1) > threshold, s.argmax(1) + 1, 0) for s in (likelihood, ends)
     )

@@ -23,6 +23,7 @@ _ON_A_GRID = ("spacing", "duration", "period", "holes", "boundary", "periodic")
 _UNUSED = (*_ON_A_GRID, "origin", "starts", "keep", "start", "dt", "drop_stuck", "stream")
 _CELLS = {2: 4_000, 3: 10_000}  # by the number of axes: more only cost time
 _TRACERS = 1_500_000
+_LONGEST = 100  # times the lag that would be chosen: the work grows with the lag
 _STEPS = 40  # lags in which a pattern fades: a shorter lag would blur, and a longer hide the sets
 
 
@@ -109,19 +110,7 @@ def model_of(case: Case, given: Settings) -> Model:
         chosen = _with_openings(case, chosen, reasons)
     with serial_blas():
         relaxing = relaxation(case.transport)
-    if given.lag is None:
-        time, what = relaxing.fading, "the time in which an uneven concentration fades to 5 %"
-        if case.nominal_time < time:
-            time, what = case.nominal_time, "V/Q"
-        lag, text = float(f"{time / _STEPS:.2g}"), f"1/{_STEPS} of {what}."
-        reasons["lag"] = Reason("lag_of_mesh", text)
-    else:
-        lag = positive(case.units.convert(given.lag, "time", "lag"), "lag")
-        if lag > 10 * relaxing.fading:
-            raise LagkitError(
-                f"The lag, {case.units.show_time(lag)}, is far longer than this case takes to mix, "
-                f"about {case.units.show_time(relaxing.fading)}. Use a shorter lag."
-            )
+    lag = _lag(case, relaxing, given, reasons)
     cells, width = _merged(case, given, reasons)
     each = max(round((given.tracers or _TRACERS) / cells.n_cells), 1 if given.tracers else 100)
     require_memory(
@@ -141,6 +130,27 @@ def model_of(case: Case, given: Settings) -> Model:
         case=case,
         relaxation_time=relaxing.time,
     )
+
+
+def _lag(case: Case, relaxing: Relaxing, given: Settings, reasons: dict[str, str]) -> float:
+    """The shortest of three times. The last keeps tracers from circling for ever in a laminar flow."""
+    times = {
+        f"1/{_STEPS} of the time in which an uneven concentration fades to 5 %.": relaxing.fading
+        / _STEPS,
+        f"1/{_STEPS} of V/Q.": case.nominal_time / _STEPS,
+        "About three crossings of the vessel.": 3 * case.transport.crossing,
+    }
+    time, why = min((time, why) for why, time in times.items() if time > 0)
+    if given.lag is None:
+        reasons["lag"] = Reason("lag_of_mesh", why)
+        return float(f"{time:.2g}")
+    lag, show = positive(case.units.convert(given.lag, "time", "lag"), "lag"), case.units.show_time
+    if lag > _LONGEST * time:
+        raise LagkitError(
+            f"The lag, {show(lag)}, is too long for this case, for which {show(time)} would be "
+            f"chosen. Give at most {show(_LONGEST * time)}."
+        )
+    return lag
 
 
 def _merged(case: Case, given: Settings, reasons: dict[str, str]) -> tuple[MergedCells, float]:

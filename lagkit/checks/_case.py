@@ -19,7 +19,7 @@ from ._check import Check
 _BALANCE = 0.15  # the change of the fluxes up to which mixing times hardly move
 _ADDED = 0.1  # of the diffusion, that may be added for stability
 _FIRST_ORDER = 1 / 3  # by how much upwind differences may change the time
-_AGREEMENT = 0.15
+_AGREEMENT = 0.15  # at the median. A feed on a barrier's knife edge may be off by twice that
 _SCHMIDT_RANGE = (0.5, 1.0)
 _QUANTILES = (0.1, 0.5, 0.9)
 
@@ -56,8 +56,9 @@ def numerical_diffusion(result: Any) -> Check:
     rough = measure(own.varied(upwind=True))
     squares = (links.reach**2).sum(1)
     added = float(own.added @ squares / (own.diffusion @ squares + 1e-300))
+    sides = operator.grid.labels[np.append(links.a, links.b)]
     sums = [
-        np.bincount(operator.grid.labels[links.a], x, operator.grid.n_cells)
+        np.bincount(sides, np.tile(x, 2), operator.grid.n_cells)
         for x in (np.abs(case.flux[links.faces]), own.diffusion)
     ]
     change, show = rough / time - 1, result.units.show_time
@@ -145,12 +146,22 @@ def box_model(result: Any) -> Check:
             [_direct_time(result, name) for name in feeds] or [_relaxing(case.transport)]
         )
         what = "the feeds' mixing times" if feeds else "the relaxation time"
-    off = np.where(model == direct, 0, np.abs(model - direct) / direct.clip(1e-300)).max()
-    agrees = f"within {percent(off)} of" if math.isfinite(off) else "that cannot be compared with"
+    off = np.where(model == direct, 0, np.abs(model - direct) / direct.clip(1e-300))
+    typical, worst = float(np.median(off)), float(off.max())
+    detail = f"The box model and dye on the mesh itself cannot be compared in {what}."
+    if math.isfinite(worst):
+        detail = (
+            f"The box model differs from dye on the mesh itself by {percent(typical)} in {what}"
+        )
+        detail += (
+            f" at the median, and by {percent(worst)} for {names[off.argmax()]!r}."
+            if len(off) > 1
+            else "."
+        )
     return Check.of(
         "box_model",
-        off <= _AGREEMENT,
-        f"The box model gives {what} {agrees} those of dye on the mesh itself.",
+        typical <= _AGREEMENT and worst <= 2 * _AGREEMENT,
+        detail,
         Note("box_model", "", "Use smaller merged cells with {box}, or a finer mesh."),
         {"names_compared": np.array(names), "model": model, "direct": direct},
     )

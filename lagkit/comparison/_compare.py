@@ -149,11 +149,12 @@ def _misfits(
     if common < 0.75:
         text = f"{both} have only {percent(common)} of their liquid in common, and the overlaps are"
         yield Caution("apart", f"{text} for that part.", remedy, align, numbers={"share": common})
-    if (result.step_time == result.lag) != (reference.step_time == reference.lag):
-        plain, corrected = (name, first) if result.step_time == result.lag else (first, name)
+    exact = [run.step_time != run.lag or bool(run.case) for run in (result, reference)]
+    if exact[0] != exact[1]:
+        plain, corrected = (first, name) if exact[0] else (name, first)
         yield Caution(
             "one_corrected",
-            f"The relaxation and mixing times of {corrected!r} are corrected by its tracks, and "
+            f"The relaxation and mixing times of {corrected!r} are corrected, and "
             f"those of {plain!r} are not, so they differ by the model's own bias too.",
             "Give a lag to both runs, or to neither.",
             about=["relaxation_time", "mixing"],
@@ -167,6 +168,12 @@ def _misfits(
             "{lag} to both.",
             about=["flows", "residence"],
         )
+    if bool(result.units.thickness) != bool(reference.units.thickness):
+        text = (
+            f"One of {both} has a thickness and the other has none, so their volumes and "
+            "flows cannot be compared."
+        )
+        yield Caution("other_thickness", text, about=["flows"])
     if result.sets.kind != reference.sets.kind:
         text = f"The sets of {both} were found by different methods."
         yield Caution("other_method", text, about=["outline"])

@@ -173,7 +173,7 @@ def mixing(name: str, run: Run, reference: Analysis, notes: list[str]) -> dict[s
 
 
 def _volume(run: Run) -> float:
-    return run.frame.length**run.result.operator.grid.dim
+    return run.frame.length ** (3 if run.result.units.thickness else run.result.operator.grid.dim)
 
 
 def _near(one: Mixing, other: Mixing) -> bool:

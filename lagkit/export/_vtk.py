@@ -59,7 +59,7 @@ def write_mesh(result: Analysis, fields: list[Field], path: Path) -> None:
     _array(SubElement(piece, "Points"), "points", mesh.points).set("NumberOfComponents", "3")
     cells = SubElement(piece, "Cells")
     for name, values in _polyhedra(mesh).items():
-        _array(cells, name, values)
+        _array(cells, name, values if name == "types" else values.astype(np.int64))  # as VTK needs
     rows = positions_in(operator.cells, operator.grid.labels)
     own = [
         Field("box", "row of the matrix", rows.astype("i4")),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,7 @@ class Case(Result):
                 for name, flow in self.flows.items()
             },
             "fluxes": ("the solver's own" if self.own_flux else "made from the velocities")
-            + f", changed by {percent(round(self.correction, 4))} to balance",
+            + f", changed by {percent(self.correction)} to balance" * (self.correction >= 1e-4),
         }
-        title = f"CFD case in {self.source.path} ({self.source.format})"
+        title = f"CFD case {Path(self.source.path).absolute().name} ({self.source.format})"
         return Summary(title, facts, warnings=warnings_in(self.notes), notes=notes_in(self.notes))

@@ -117,15 +117,20 @@ class Transport:
         return self._matrix()
 
     @cached_property
-    def shift(self) -> float:
-        """The implicit step that `decay` takes: about half the time in which patterns fade."""
+    def crossing(self) -> float:
+        """About the time in which dye crosses the vessel, by advection and diffusion."""
         mesh, links = self.mesh, self.mesh.links
         lengths = np.linalg.norm(links.reach, axis=1)
         size, volume = np.ptp(mesh.points[:, mesh.axes], axis=0).max(), self.volumes.sum()
         speed, spread = np.abs(self._through) @ lengths, self._exchange @ lengths**2
         if not speed + spread > 0:
             raise LagkitError("Nothing moves in this case. Check that it holds a solved flow.")
-        long = 300 * volume / (speed / size + spread / size**2)
+        return float(volume / (speed / size + spread / size**2))
+
+    @cached_property
+    def shift(self) -> float:
+        """The implicit step that `decay` takes: about half the time in which patterns fade."""
+        long = 300 * self.crossing
         solve, pattern = self._solver(long), self.smooth_pattern()
         for _ in range(2):
             before = pattern / np.sqrt(self.volumes @ pattern**2)

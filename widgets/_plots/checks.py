@@ -176,7 +176,13 @@ def _coverage(check: Check, units: Units, result: Any) -> Figure:
 
 def _imbalance(check: Check, _: Units, result: Any) -> Figure:
     values = 100 * check.evidence["imbalance"]
-    return plane_view(result, values, "flow lost or gained in a cell", "% of its flow")
+    return plane_view(
+        result,
+        values,
+        "flow lost or gained in a cell",
+        "% of its flow",
+        limits=(0, max(values.max(), 1)),
+    )
 
 
 def _peclet(check: Check, _: Units, result: Any) -> Figure:
