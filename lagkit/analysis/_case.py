@@ -133,7 +133,7 @@ def model_of(case: Case, given: Settings) -> Model:
 
 
 def _lag(case: Case, relaxing: Relaxing, given: Settings, reasons: dict[str, str]) -> float:
-    """The shortest of three times. The last keeps tracers from circling for ever in a laminar flow."""
+    """The shortest of three times. The last bounds the work in a flow that hardly mixes."""
     times = {
         f"1/{_STEPS} of the time in which an uneven concentration fades to 5 %.": relaxing.fading
         / _STEPS,

@@ -92,7 +92,7 @@ def _polyhedra(mesh: Mesh) -> dict[str, Array]:
     indptr, numbers, _, signs = mesh.cell_faces
     faces = mesh.faces.take(numbers, signs < 0)
     starts = faces.offsets[indptr]
-    points = sp.csr_array((np.ones(len(faces.corners), bool), faces.corners.copy(), starts))
+    points = sp.csr_array((np.ones(len(faces.corners), bool), faces.corners, starts), copy=True)
     points.sum_duplicates()
     stream = np.insert(faces.corners, faces.offsets[:-1], faces.sizes)
     return {

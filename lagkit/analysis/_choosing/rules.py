@@ -141,6 +141,7 @@ def choose_feeds(operator: Operator) -> dict[str, Region]:
     for name, height in zip(names, (0.9, 0.5, 0.1), strict=True):
         centre = (lower + upper) / 2
         centre[axis] = lower[axis] + height * (upper - lower)[axis]
+        centre[np.abs(centre) < 1e-9 * (upper - lower).max()] = 0  # not -1e-17, in tables
         nearest = float(np.linalg.norm(centres - centre, axis=1).min())
         radius = max(0.08 * np.sort(upper - lower)[-2], nearest + 0.31 * box)
         feeds[name] = Sphere(centre, radius)
