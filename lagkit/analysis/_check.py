@@ -1,24 +1,19 @@
 """Stage 5, check: holding an analysis against its tracks, and putting error bars on it."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from .. import checks
 from .._core.machine import progress, serial_blas
-from ..errors import ConvergenceError
 from ..grid import BoxGrid
 from ._model import Model
 from ._result import Analysis
-from ._withhold import doubt_never_mixing
 
 
 def check(result: Analysis, model: Model) -> Analysis:
     """`result` with its checks and error bars, if they are asked for and can be made."""
     if result.settings.checks and result.case and not result.operator.diagnostics.disconnected:
         return _on_the_mesh(result)
-    if result.settings.checks and result.tracks and result.operator.diagnostics.disconnected:
-        return _apart(result, model)
     if not result.settings.checks or result.tracked is None:
         return result
     paths, sets = model.paths, result.sets
@@ -32,24 +27,9 @@ def check(result: Analysis, model: Model) -> Analysis:
     if len(sets) and sets.likelihood is not None and isinstance(result.operator.grid, BoxGrid):
         jobs.append(checks.stability)
     jobs.append(checks.coverage)
-    done = _done(jobs, paths, result)
-    result = replace(result, checks=done, intervals=checks.error_bars(paths, result))
-    return doubt_never_mixing(result, _faults_of_data(done))
-
-
-def _apart(result: Analysis, model: Model) -> Analysis:
-    """Parts that exchange nothing may be those of a record that changes, as in loading a mixer."""
-    if not result.has_clock or model.paths.tracks.time_is_age or len(result.operator) < 2:
-        return result
-    try:
-        return doubt_never_mixing(result, _faults_of_data([checks.drift(model.paths, result)]))
-    except ConvergenceError:
-        return result
-
-
-def _faults_of_data(done: Iterable[checks.Check]) -> list[checks.Check]:
-    """Without those that had nothing to judge by."""
-    return [one for one in done if not (one.passed or one.about) and one.evidence]
+    return replace(
+        result, checks=_done(jobs, paths, result), intervals=checks.error_bars(paths, result)
+    )
 
 
 def _on_the_mesh(result: Analysis) -> Analysis:

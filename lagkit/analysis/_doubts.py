@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from .. import checks
-from .._core.findings import Caution, Note, key_of
+from .._core.findings import Caution, Effect, Note, key_of
 from ..errors import LagkitError
 from ._model import Model
 from ._result import Analysis
@@ -21,6 +21,8 @@ def with_doubts(result: Analysis, model: Model) -> Analysis:
         return _without_claim(_with_drift(result, model))
     if result.tracked is None:
         return result
+    if result.tracked.time == math.inf:  # with a given lag, which asks for the model's own times
+        result = _without_claim(result, "unreliable")
     found = checks.trapped_tracers(model.paths, max(result.relaxation_time, result.tracked.time))
     return replace(result, data_warnings=(*result.data_warnings, found)) if found else result
 
@@ -37,7 +39,7 @@ def _with_drift(result: Analysis, model: Model) -> Analysis:
     return replace(result, checks=(drift,)) if drift.effect == "unreliable" else result
 
 
-def _without_claim(result: Analysis) -> Analysis:
+def _without_claim(result: Analysis, effect: Effect = "withheld") -> Analysis:
     causes = [
         ("the flow changes during the record", Note.of(check.remedy))
         for check in result.checks
@@ -46,6 +48,11 @@ def _without_claim(result: Analysis) -> Analysis:
         ("the measurement has a fault", Note.of(warning))
         for warning in result.data_warnings
         if key_of(warning) in _FAKING
+    ]
+    causes += [
+        ("the tracers cover the vessel unevenly", Note("coverage", "", check.remedy))
+        for check in result.checks
+        if check.key == "coverage" and not check.passed
     ]
     if not causes:
         return result
@@ -59,7 +66,7 @@ def _without_claim(result: Analysis) -> Analysis:
         advice.remedy,
         advice.suggest,
         about=checks.TIMES,
-        effect="withheld",
+        effect=effect,
     )
     others = (warning for warning in result.data_warnings if key_of(warning) not in _CLAIMS)
     return replace(result, data_warnings=(doubt, *others))

@@ -26,7 +26,8 @@ _DOUBTS = {
     "flux_balance": "The fluxes were far from balance.",
     "numerical_diffusion": "The results depend on the numerical diffusion of this mesh.",
 }
-_DIRECT = ("relaxation_time", "mixing")  # from dye on the mesh itself
+DIRECT = "Dye was followed on the solver's own cells, and the checks passed."
+_ON_MESH = ("relaxation_time", "mixing")  # from dye on the mesh itself
 _UNCOUNTED = (
     "There is no confidence interval, because the error of the CFD solution itself (its turbulence "
     "model, rotating frame and mesh) is not known here, and can be larger than all of this."
@@ -45,7 +46,7 @@ def limits(result: Analysis, number: Number) -> Iterator[Grade]:
             yield Grade(UNRELIABLE, "Liquid flows back at a boundary.", remedy)
         elif found.concerns(number.key):
             yield Grade(found.effect, found.statement, remedy)
-    direct = flowing or (number.kind in _DIRECT and result.settings.pace != "model")
+    direct = flowing or (number.kind in _ON_MESH and result.settings.pace != "model")
     for check in result.checks:
         if check.key == "box_model" and not direct:
             reason = f"That comes from a box model, which is rougher than the mesh. {check.detail}"
@@ -54,7 +55,6 @@ def limits(result: Analysis, number: Number) -> Iterator[Grade]:
             effect = UNRELIABLE if check.key in _DOUBTS else check.effect
             reason = "Diffusion alone sets the time." * (check.key == "schmidt_number")
             yield Grade(effect, _DOUBTS.get(check.key, reason or check.detail), check.remedy)
-    yield Grade(RELIABLE, "Dye was followed on the solver's own cells, and the checks passed.")
 
 
 def reservations(result: Analysis) -> list[str]:

@@ -60,7 +60,7 @@ def graded(result: Analysis, number: Number) -> Grade:
     found = [grade for rule in (_withheld, _defined, *rules) for grade in rule(result, number)]
     reason = "It passed every check that bears on it"
     reason += "." if number.interval is None else ", and its 95 % interval is narrow."
-    return worst([*found, Grade(RELIABLE, reason)])
+    return worst([Grade(RELIABLE, case.DIRECT if result.case else reason), *found])
 
 
 def by_width(value: float, interval: Any) -> Grade:
@@ -119,6 +119,8 @@ def _defined(result: Analysis, number: Number) -> Iterator[Grade]:
             "The graph of tracks finds the sets, and has no error bars. Its flow rates and "
             "residence times only rank the sets.",
         )
+    elif result.open_system and number.kind == "relaxation_time" and math.isnan(number.value or 0):
+        yield Grade(WITHHELD, "The liquid flows through, so it has no relaxation time.")
     elif number.value == math.inf:
         reason = "The record shows no exchange there, so it gives no time."
         yield Grade(UNRELIABLE, reason, _LONGER * (not result.case))
