@@ -14,7 +14,7 @@ import systems
 
 ALARMS = {
     *("fill_values_dropped", "restart_cut", "jumps_cut", "stuck_tracks"),
-    *("blind_band", "position_noise", "only_noise", "trapped_tracers", "mixing_unknown"),
+    *("blind_band", "position_noise", "only_noise", "hidden_dead_zone", "mixing_unknown"),
 }
 
 

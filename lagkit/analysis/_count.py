@@ -79,7 +79,10 @@ def _require_most_pairs(tracks: Tracks, operator: Operator) -> None:
         "lagkit.reactors.open_system. For sets that move with the flow, use "
         "lk.estimate_operator with kind='rectangular', and lk.coherent_sets."
     )
-    raise TooFewPairsError(Note("most_pairs_dropped", text, remedy, numbers={"kept": kept}))
+    if len(tracks) < operator.grid.n_cells:
+        remedy += " For so few tracks there is the method for sparse data, {method}."
+    suggest = {"method": "network"}
+    raise TooFewPairsError(Note("most_pairs_dropped", text, remedy, suggest, (), {"kept": kept}))
 
 
 def _box_width(operator: Operator) -> float:

@@ -12,6 +12,7 @@ from ._check import Check
 from ._paths import Given, Paths, paired
 
 EMPTY, UNEVEN, LOSSY = 0.02, 0.1, 0.01  # the shares of the vessel from which each is a fault
+HIDDEN = 0.02  # of the tracers
 _PARTS = 8
 
 
@@ -74,6 +75,16 @@ def coverage(tracks: Given, operator: Analysed | Operator | None = None) -> Chec
             f"against {percent(usual_loss)} elsewhere; moves through there are undercounted."
         )
         remedies.append("Track more reliably where tracks are lost, or link the broken ones.")
+    # A tracer that is found again at once hides no move. One that passes unseen does, and so
+    # leaves fewer tracers in view where the tracks are lost.
+    hidden = (usual - visits)[lossy | empty].sum() / (usual * len(visits))
+    effect: Effect = "indicative"
+    if shares[2] > LOSSY and hidden > HIDDEN:
+        effect = "unreliable"
+        faults.append(
+            f"About {percent(hidden)} of the tracers are out of view there, so that region acts "
+            "as a barrier in the model."
+        )
     evidence = {
         "centres": centres,
         "density": visits / usual,
@@ -82,8 +93,6 @@ def coverage(tracks: Given, operator: Analysed | Operator | None = None) -> Chec
         "shares": shares,
     }
     fine = "Tracers fill the vessel evenly, and tracks are lost no more often in one place."
-    # Tracks that end beside an empty region pass through it unseen, so it acts as a wall.
-    effect: Effect = "unreliable" if shares[0] > EMPTY and shares[2] > LOSSY else "indicative"
     detail = " ".join(faults) or fine
     return Check.of("coverage", not faults, detail, " ".join(remedies), evidence, effect)
 

@@ -19,6 +19,8 @@ TOLERANCE = 0.2
 PATTERN_TOLERANCE = 0.35
 ABANDONED = 0.05  # of the first half's positions
 _EDGE = 2.5  # the factor by which the travel at the very start or end may differ
+_EDGE_OF_FEW = 8.0  # a single tracer may spend that time in a quiet corner
+_RARE = 0.35  # the relative counting error of the crossings from which they are too few to judge
 _GROUPS, _BLOCKS = 24, 10
 _MOST = 600_000  # moves
 _CUTS = np.arange(1, 8) / 10  # the shares of the record that may be left out
@@ -32,6 +34,7 @@ def drift(tracks: Given, operator: Analysed | Operator | None = None) -> Check:
     pattern of mean moves by no more than 35 % of a typical move; and if no more than 5 % of the
     early positions lie where no tracer comes later; and if the distance in the first and the last
     tenth is within a factor of 2.5 of the rest's. If not, a steady window is looked for.
+    With under 24 tracks, that factor is 8.
 
     Evidence: `times` (b,) of blocks of the record, and their `travel` and `exchange` (b,) as
     multiples of the mean; `changes` (3,) between the halves, of those two and of the pattern; and
@@ -62,7 +65,7 @@ def drift(tracks: Given, operator: Analysed | Operator | None = None) -> Check:
         "exchange": by_block(moves.kicks) / (moves.kicks.mean() or 1),
         "changes": np.array(found[:3]),
     }
-    edges = moves.odd_edges()
+    edges = moves.odd_edges(0, 1, 0.1)
     passed = found.excess <= 1 and not edges
     halves = "agree" if found.excess <= 1 else "differ"
     detail = (
@@ -165,7 +168,11 @@ class _Moves:
         # Exchange rests on rare crossings, about one for each tracer and relaxation time. Where
         # there are few of them, their own scatter understates the error.
         crossings = np.bincount(half[inside], minlength=2).clip(1) * self.crossings
-        exchange_error = np.hypot(exchange_error, 3 * np.sqrt((1 / crossings).sum()))
+        chance = np.sqrt((1 / crossings).sum())
+        exchange_error = np.hypot(exchange_error, 3 * chance if chance < _RARE else np.inf)
+        if self.few:  # nor does a cell tell a quiet corner, where one may linger, from a jet
+            spread = self.squares.std() / (self.squares.mean() or 1)
+            travel_error = np.hypot(travel_error, 2 * spread * chance)
         pattern, least = self._pattern_change(quarter, used)
         visits = np.bincount(2 * self.cell[used] + half[used], minlength=2 * self.cells)
         early, late = visits.reshape(-1, 2).T
@@ -181,15 +188,18 @@ class _Moves:
         )
         return _Change(np.expm1(travel / 2), np.expm1(exchange), pattern, abandoned, excess)
 
-    def odd_edges(self) -> dict[str, float]:
-        """The "first" or "last" tenth, if tracers move far more or less in it; and the ratio."""
-        found, every = {}, np.arange(len(self.frame))
-        for name, frame in (("first", self.frame), ("last", self.frames - 1 - self.frame)):
-            edge = (frame < self.frames // 10).astype(np.intp)
+    def odd_edges(self, first: float, last: float, width: float) -> dict[str, float]:
+        """The "first" or "last" edge of a part, if tracers move far more or less in it than in the
+        rest of that part; and the ratio. The limits and the width are shares of the record."""
+        found, at = {}, (self.frame + 1) / self.frames
+        used = np.flatnonzero((at > first) & (at <= last))
+        edges = {"first": at <= first + width, "last": at - 1 / self.frames >= last - width}
+        for name, edge in edges.items():
             # A tracer that waits to be loaded may wait where it never comes again.
-            shared = np.isin(self.cell[edge > 0], self.cell[edge == 0]).sum() >= edge.sum() / 2
-            change, error = self._log_change(self.squares, self.cell * shared, edge, every)
-            if abs(change) - error > 2 * np.log(_EDGE):
+            there = np.isin(self.cell[used[edge[used]]], self.cell[used[~edge[used]]])
+            cell = self.cell * (there.sum() >= len(there) / 2)
+            change, error = self._log_change(self.squares, cell, edge.astype(np.intp), used)
+            if abs(change) - error > 2 * np.log(_EDGE_OF_FEW if self.few else _EDGE):
                 found[name] = float(np.exp(change / 2))
         return found
 
@@ -244,7 +254,8 @@ def _steady_window(moves: _Moves) -> tuple[float, float] | None:
     def steady(first: float, last: float, edge: float) -> bool:
         # A short unsteady edge would hardly show in a whole half, so it is compared by itself.
         splits = (first + last) / 2, edge
-        return all(moves.compared(first, split, last).excess <= 0.5 for split in splits)
+        agree = (moves.compared(first, split, last).excess <= 0.5 for split in splits)
+        return all(agree) and not moves.odd_edges(first, last, 0.03)
 
     cuts = _CUTS[(1 - _CUTS) * moves.frames >= 4]
     for cut in cuts:

@@ -16,6 +16,7 @@ from ._coverage import coarse_grid
 from ._paths import Paths
 
 _FEWEST = 100  # pieces of tracks
+_TRAPPED = 5  # tracks: fewer may linger in one corner by chance
 _MOST = 20_000
 _SLOWER = 2.0  # times the relaxation time, from which a region counts as hidden from the model
 
@@ -23,8 +24,8 @@ _SLOWER = 2.0  # times the relaxation time, from which a region counts as hidden
 def trapped_tracers(paths: Paths, relaxation_time: float) -> Caution | None:
     """A warning if some pattern outlasts `relaxation_time` by far, and else None.
 
-    Tracks are cut into pieces. Half of the pieces give the pattern that lasts best from their first
-    third to their last. The other half tests it, so that chance cannot find one.
+    Tracks are cut into pieces. Those of half of the tracks give the pattern that lasts best from
+    their first third to their last. The other half tests it, so that chance cannot find one.
     """
     tracks, operator = paths.tracks, paths.operator
     if not 0 < relaxation_time < math.inf:
@@ -62,8 +63,12 @@ def trapped_tracers(paths: Paths, relaxation_time: float) -> Caution | None:
     if len(seen) < _FEWEST:
         return None
     early, late = (sp.diags_array(1 / m[seen].sum(1)) @ m[seen] for m in (early, late))
-    pattern = _lasting_pattern(early[::2], late[::2])
-    before, after = early[1::2] @ pattern, late[1::2] @ pattern
+    owner = np.unique(np.repeat(np.arange(len(pieces)), pieces)[seen], return_inverse=True)[1]
+    if owner.max() < 4 * _TRAPPED:
+        return None
+    finding, testing = (np.flatnonzero(owner % 2 == half) for half in (0, 1))
+    pattern = _lasting_pattern(early[finding], late[finding])
+    before, after = early[testing] @ pattern, late[testing] @ pattern
     if not min(before.std(), after.std()) > 1e-9 * np.abs(pattern).max():
         return None
     before, after = ((x - x.mean()) / x.std() for x in (before, after))
@@ -71,12 +76,13 @@ def trapped_tracers(paths: Paths, relaxation_time: float) -> Caution | None:
     error = np.std(before * after - kept * (before**2 + after**2) / 2) / math.sqrt(len(before))
     sign = 1 if np.mean((before + after) ** 3) > 0 else -1  # towards the smaller side
     inside = np.minimum(sign * before, sign * after) > 0.5 * np.quantile(sign * before, 0.995)
-    if kept - 4 * error < max(allowed, 0.3) or inside.sum() < max(5, 0.005 * len(inside)):
+    trapped = len(np.unique(owner[testing[inside]]))
+    if kept - 4 * error < max(allowed, 0.3) or trapped < max(_TRAPPED, 0.002 * owner.max()):
         return None
-    where = grid.centres()[np.argmax((early + late)[1::2][np.flatnonzero(inside)].sum(0))]
+    where = grid.centres()[np.argmax((early + late)[testing[inside]].sum(0))]
     time = 3 * third * operator.lag / paths.phases
     return Caution(
-        "trapped_tracers",
+        "hidden_dead_zone",
         f"About {percent(inside.mean())} of the tracers keep to one region, which includes "
         f"{operator.units.show_point(where)}, for {operator.units.show_time(time)} or more. The "
         "model lets that region mix far sooner, through the blur of its boxes. It is a dead zone "

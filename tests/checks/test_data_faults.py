@@ -43,6 +43,18 @@ def test_a_band_that_no_pair_crosses_is_not_taken_for_a_wall():
     assert "mixing_unknown" in found and "disconnected" not in found
 
 
+def test_tracers_that_pass_unseen_are_worse_than_tracks_that_break():
+    near = abs(WALK[..., 1] - 0.5) < 0.1
+    dim = np.where(
+        (near & (np.random.default_rng(0).random(near.shape) < 0.7))[..., None], np.nan, WALK
+    )
+    cut = systems.broken(as_tracks(WALK), lambda points: 0.4 * (abs(points[:, 1] - 0.5) < 0.1))
+    grid = lk.BoxGrid.spanning((0, 0, 0), (1, 1, 1), (6, 6, 6))
+    for tracks, effect in ((as_tracks(dim), "unreliable"), (cut, "indicative")):
+        check = checks.coverage(tracks, lk.estimate_operator(tracks, grid, lag=1))
+        assert (check.passed, check.effect) == (False, effect)
+
+
 def test_a_solid_wall_is_no_blind_band():
     points = WALK.copy()
     points[:, ::2, 0] += 1.3
@@ -72,7 +84,7 @@ def test_tracks_reveal_a_sealed_torus_that_the_boxes_blur():
     for _ in range(80):
         moved = systems.reflected(points[-1] + rng.normal(0, 0.12, (1500, 3)))
         points.append(np.where((inside(moved) == inside(points[-1]))[:, None], moved, points[-1]))
-    trapped = warnings_of(np.array(points))["trapped_tracers"]
+    trapped = warnings_of(np.array(points))["hidden_dead_zone"]
     assert trapped.effect == "unreliable" and trapped.concerns("mixing.any")
     assert trapped.numbers["share"] == pytest.approx(inside(points[0]).mean(), abs=0.03)
 
