@@ -21,9 +21,6 @@ _IN_FOLDER = (
     "*.encas",
     "*.cgns",
     "*.cas.h5",
-    "*.vtm",
-    "*.xdmf",
-    "*.vtkhdf",
     "internal.vtu",
 )
 
@@ -41,6 +38,10 @@ def case_path(source: Any) -> Path | None:
         return path.with_name(f"{path.name[:-7]}.cas.h5")
     if path.is_dir() and not case_folder(path):
         found = next(filter(None, (list(path.glob(pattern)) for pattern in _IN_FOLDER)), [])
+        if not found:  # these may also lie beside tracks, so they count only if they are alone
+            found = [file for end in ("vtm", "xdmf", "vtkhdf") for file in path.glob(f"*.{end}")]
+            if found and any(other.stem != found[0].stem for other in path.glob("[!.]*")):
+                found = []
         if not found and any(path.glob("*/*_[0-9]*.vtk")):  # the Foundation's has no index
             last = max(path.glob("*_[0-9]*.vtk"), key=natural, default=None)
             found = [last] if last and patches_beside(last) else []

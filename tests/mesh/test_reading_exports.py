@@ -57,6 +57,8 @@ def test_blocks_keep_their_thin_walls_and_pass_interior_surfaces(tmp_path, duct,
     blocks["internal_baffle"] = blocks.pop("plate")
     path = write(tmp_path / f"duct{suffix}", multi_block(blocks))
     assert holds_case(tmp_path)
+    (tmp_path / "tracks.csv").touch()
+    assert not holds_case(tmp_path)
     case = lk.read_case(path)
     assert_is_the_duct(case, duct)
     assert "The liquid passes these surfaces within it: outline, probe." in case.notes
