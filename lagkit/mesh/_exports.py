@@ -63,7 +63,7 @@ def read_export(
     try:
         blocks, stated = read_blocks([*files, *patches], until) if files else ([], [])
     except LagkitError as error:
-        if path.suffix.lower() not in _ENSIGHT:
+        if path.suffix.lower() not in _ENSIGHT or error.__cause__:  # such as a missing library
             raise
         raise LagkitError(f"{error} It lists: {listed(pieces, 20)}.") from None
     times = times or stated
@@ -123,6 +123,7 @@ def read_export(
         list(dict.fromkeys([path, *files, *patches, *pieces])),
         velocity_unit=common_unit([split_unit(name)[1] for name in names], "velocity's components"),
         zones={str(name): numbers[block_of == name] for name in np.unique(block_of)},
+        from_points=any(names[0] in block.averaged for block in solids),
         walls=thin,
         notes=notes,
     )

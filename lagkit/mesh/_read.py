@@ -26,6 +26,7 @@ from ._properties import diffusivity_in, liquid_in
 from ._solution import Solution
 
 _APART = 0.01  # of the volume: smaller parts that are cut off, such as drops, are left out
+_SMOOTH = 0.02  # the change of the fluxes up to which the mesh resolves the flow
 _LARGEST = 200.0  # m: a wider vessel is most likely in another unit
 
 
@@ -103,6 +104,8 @@ def case_from(source: Any, **given: Any) -> Case:
         velocity, diffusivity = velocity[keep], diffusivity[keep]
         vessel = mesh.vessel(given["up"])
     balanced = _fluxes.balanced(mesh, flux)
+    correction = _fluxes.relative_change(mesh, flux, balanced)
+    notes += [_smoothed(correction)] * solution.from_points
     flat = [axis for axis in range(3) if axis not in mesh.axes]
     thickness = float(np.ptp(mesh.points[:, flat[0]])) if flat else None
     notes += _unit_notes(vessel, units, given) + _flat_notes(flat, thickness, units)
@@ -113,7 +116,7 @@ def case_from(source: Any, **given: Any) -> Case:
         diffusivity=diffusivity,
         schmidt=schmidt,
         imbalance=mesh.outflow(flux) / _fluxes.throughput(mesh, flux).clip(1e-300),
-        correction=_fluxes.relative_change(mesh, flux, balanced),
+        correction=correction,
         own_flux=solution.flux is not None,
         units=replace(units, thickness=thickness),
         vessel=vessel,
@@ -129,6 +132,17 @@ _NO_DIFFUSIVITY = NotedCaution(
     "Export one of those, or give {diffusivity}: for a laminar flow, the molecular one.",
     effect="unreliable",
 )
+
+
+def _smoothed(correction: float) -> NotedCaution:
+    """Values at points are right only where the flow is smooth, and its fluxes then balance."""
+    return NotedCaution(
+        "point_values",
+        "The export has velocities only at the corners of its cells, which smooths the jets and "
+        "the flow at thin walls. On a coarse mesh, mixing times can then be over 40 % too long.",
+        "Export the values of the cells instead of those of the nodes.",
+        effect="unreliable" if correction > _SMOOTH else "indicative",
+    )
 
 
 def _solution(source: Any, units: Units, given: Mapping[str, Any]) -> tuple[str, Solution]:

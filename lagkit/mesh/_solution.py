@@ -31,6 +31,7 @@ class Solution:
     arrays : the scalar fields of the cells, by name.
     flux : (faces,) the solver's own volume flow out of each face's owner, if the files have it.
     boundary_velocity : (boundary faces, 3), NaN where no patch states one.
+    from_points : whether the velocity is the mean of values at the cells' corners.
     walls : faces that are closed, whatever velocity is stated on them.
     zones : the cells of each named part of the mesh.
     rotations : how zones turn, by their name.
@@ -44,6 +45,7 @@ class Solution:
     flux: Array | None = None
     boundary_velocity: Array | None = None
     velocity_unit: str | None = None
+    from_points: bool = False
     walls: Array = field(default_factory=lambda: np.zeros(0, int))
     zones: Mapping[str, Array] = field(default_factory=dict)
     rotations: Mapping[str, Rotation] = field(default_factory=dict)

@@ -142,6 +142,7 @@ def test_a_flat_mesh_with_values_at_its_points_and_no_patches(tmp_path):
     assert (case.dim, case.volume) == (2, pytest.approx(1))
     assert np.abs(case.flux).max() == pytest.approx(1 / 12, rel=0.05)
     assert case.correction < 0.01
+    assert [note.effect for note in case.notes if note.key == "point_values"] == ["indicative"]
 
 
 def test_fluent_files_bring_their_own_fluxes(tmp_path):

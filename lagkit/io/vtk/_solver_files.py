@@ -40,12 +40,14 @@ class Block:
     ----------
     dim : 3 for solid cells, 2 for faces and 1 for lines.
     fields : the values of the cells, by name.
+    averaged : those of them that the file has only at the points.
     face_corners, face_sizes, face_cells : the faces of the solid cells, and whose they are.
     """
 
     name: str
     fields: dict[str, Array]
     dim: int
+    averaged: list[str]
     points: Array
     corners: Array
     sizes: Array
@@ -70,7 +72,9 @@ def read_blocks(paths: Sequence[Path], until: float) -> tuple[list[Block], list[
             path = paths[about["file"]]
             # foamToVTK writes a patch to NAME/NAME_600.vtk.
             own = path.parent.name if path.stem.startswith(f"{path.parent.name}_") else path.stem
-            blocks.append(Block(about["name"] or own, fields, about["dim"], **arrays))
+            blocks.append(
+                Block(about["name"] or own, fields, about["dim"], about["averaged"], **arrays)
+            )
     return blocks, index["times"]
 
 

@@ -173,8 +173,10 @@ def _cells(data: Any, name: str) -> Iterator[tuple[dict[str, Any], dict[str, Any
     fields = _fields(grid.GetCellData())
     # Cells that another piece owns, that finer ones replace, or that are blanked.
     dimensions = np.where(fields.pop("vtkGhostType", 0) & (1 | 8 | 32), 0, known[types])
+    averaged = []
     for key, values in _fields(grid.GetPointData()).items():
         if key not in fields and values.dtype.kind == "f":
+            averaged.append(key)
             padded = np.append(values[corners], 0 * values[:1], axis=0)
             fields[key] = (np.add.reduceat(padded, offsets[:-1]).T / sizes.clip(1)).T
     if short := [key for key, values in fields.items() if len(values) != len(types)]:
@@ -194,7 +196,8 @@ def _cells(data: Any, name: str) -> Iterator[tuple[dict[str, Any], dict[str, Any
                 used, shape["corners"] = np.unique(shape["corners"], return_inverse=True)
                 shape["points"] = points[used]
             own = {key: values[keep] for key, values in fields.items()}
-            yield {"name": label, "dim": dim}, {**shape, "sizes": sizes[keep]}, own
+            about = {"name": label, "dim": dim, "averaged": averaged}
+            yield about, {**shape, "sizes": sizes[keep]}, own
 
 
 def _write_grid(data: Any, path: Path) -> None:
