@@ -3,7 +3,7 @@
 import math
 import re
 import zlib
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from ..errors import LagkitError
 from ..io import listed, open_bytes
 from ..io.openfoam import FoamFile, entries, field_values, file_in, parsed, times_in
 from ._polymesh import Joined, Part, join, missing_processor, read_part
-from ._solution import Rotation, Solution, frozen_flow
+from ._solution import Arrays, Rotation, Solution, frozen_flow
 
 _STEADY = ("steadyState", "localEuler")
 _MASS_FLOW = ["1", "0", "-1"]
@@ -139,14 +139,22 @@ def _field_names(case: Path, folder: Path, velocity: str | None) -> tuple[str, s
     return name, flow, frozen_flow(statement)
 
 
-def _lost_turbulence(folder: Path, names: Container[str]) -> list[str]:
-    """A note if the run had a turbulent viscosity, but the time that is read has none."""
-    if "nut" in names or not (
-        "k" in names or any(file_in(other, "nut") for other in times_in(folder.parent).values())
-    ):
-        return []
+def _lost_turbulence(folder: Path, arrays: Arrays) -> Iterator[str]:
+    """A note for each field of turbulence that the run had, but that is missing or damaged.
+
+    The one that gives the diffusivity is refused when it is read.
+    """
+    others = times_in(folder.parent).values()
     remedy = "Copy it from the finished run, or give {diffusivity}."
-    return [Note("missing_field", f"The turbulent viscosity {folder / 'nut'} is missing.", remedy)]
+    if "nut" not in arrays and ("k" in arrays or any(file_in(other, "nut") for other in others)):
+        text = f"The turbulent viscosity {folder / 'nut'} is missing."
+        yield Note("missing_field", text, remedy)
+    for name in _TURBULENCE[1:] if "nut" in arrays else ():
+        try:
+            if name in arrays:
+                arrays[name]()
+        except LagkitError as error:
+            yield Note("damaged_field", f"{name} is not needed, since there is nut. {error}")
 
 
 def _field(

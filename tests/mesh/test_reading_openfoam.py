@@ -95,6 +95,7 @@ def test_damage_gives_the_right_case_or_names_the_file(tmp_path, style):
             else:
                 assert_is_the_duct(case)
             assert name != "nut" or "missing_field" in keys(case)
+            assert name not in ("k", "epsilon") or left is None or "damaged_field" in keys(case)
         file.write_bytes(whole)
     assert {"U", "phi", "nut", "points", "faces", "owner", "boundary", "cellZones"} <= refused
 
