@@ -79,6 +79,14 @@ class BoxGrid(Summarised):
             object.__setattr__(self, name, tuple(values))
         _refuse_too_many(np.array(self.shape, float), self.size)
 
+    def _scaled(self, factor: float) -> "BoxGrid":
+        """The same space in boxes that are about `factor` times as wide."""
+        if factor == 1:
+            return self
+        shape = np.maximum(np.rint(np.array(self.shape) / factor), 1)
+        wraps = [axis for axis, wrap in enumerate(self.periodic) if wrap]
+        return self.spanning(self.lower, self.upper, shape, periodic=wraps)
+
     @classmethod
     def spanning(cls, lower: Any, upper: Any, shape: Any, *, periodic: Any = ()) -> "BoxGrid":
         """`shape` boxes between two corners. `periodic` names the axes that wrap, such as "x"."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -53,6 +53,12 @@ class _Leading(Table):
             )
             for j in self.trapped
         )
+
+    def _untrapped(self) -> Self:
+        """Without the modes of a few thinly visited boxes, which say nothing about the sets."""
+        sound = np.delete(np.arange(len(self.values)), [j for j in self.trapped if j])
+        names = [name for name in ("values", "vectors", "end_vectors") if hasattr(self, name)]
+        return replace(self, **{name: getattr(self, name)[..., sound] for name in names})
 
     @property
     def _weight(self) -> Array:

@@ -17,7 +17,8 @@ from ..residence import residence_of
 from ..spectrum import SingularSpectrum, Spectrum
 from ..transfer import resolve
 from ._choosing.cells import choose_cell_sets
-from ._choosing.gap import choose_sets, without_pockets
+from ._choosing.gap import choose_sets, first_to_reappear, without_pockets
+from ._choosing.recurring import Halves
 from ._choosing.rules import choose_feeds
 from ._model import Model
 from ._result import Analysis
@@ -61,10 +62,7 @@ def _with_compartments(model: Model) -> Analysis:
     operator, leading = spectra.operator, spectra.singular or spectra.spectrum
     k, feeds = settings.sets, settings.feeds
     if k is None and "sets" not in reasons:
-        sparse = settings.method == "network"
-        k, reasons["sets"] = choose_cell_sets(spectra.spectrum) if sparse else choose_sets(leading)
-        if model.case:
-            k, reasons["sets"] = without_pockets(leading, k, reasons["sets"], settings.threshold)
+        k, reasons["sets"] = _chosen_sets(model, leading)
     if feeds is None:
         feeds = choose_feeds(operator)
         reasons["feeds"] = Reason("feeds_on_axis", "Three spots along the vessel.")
@@ -95,6 +93,19 @@ def _with_compartments(model: Model) -> Analysis:
         tracks=model.tracks,
         case=model.case,
     )
+
+
+def _chosen_sets(model: Model, leading: Spectrum | SingularSpectrum) -> tuple[int, str]:
+    """The number of compartments, and why."""
+    timed = model.tracks is not None and model.settings.has_clock
+    halves = Halves(model, leading) if timed else None
+    if model.settings.method == "network":
+        k, reason = choose_cell_sets(model.spectra.spectrum)
+        return first_to_reappear({k: reason}, k, halves) if k else (k, reason)
+    k, reason = choose_sets(leading, halves)
+    if model.case:
+        return without_pockets(leading, k, reason, model.settings.threshold)
+    return k, reason
 
 
 def _with_tracked_relaxation(result: Analysis, model: Model) -> Analysis:

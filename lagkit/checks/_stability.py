@@ -25,8 +25,9 @@ LEAST_OVERLAP = 0.6
 def stability(tracks: Given, sets: Analysed | Compartments | None = None) -> Check:
     """Find the sets again with larger and smaller boxes, other diffusion, and other cuts.
 
-    Passes if each set overlaps its counterparts by at least 60 % on average (shared volume over
-    joint volume), and by 20 % in every variant.
+    With other boxes or diffusion, a counterpart is cut to the set's own volume, so that its place
+    and shape are judged. Passes if each set overlaps those by at least 60 % on average (shared
+    volume over joint volume), and by 20 % in every variant, the other cuts included.
 
     Evidence: `confidence` (n,), the share of the variants in which each box keeps its compartment;
     `variants` (v,), `names` (K,), `overlap` (v, K) and `stable` (K,).
@@ -41,7 +42,8 @@ def stability(tracks: Given, sets: Analysed | Compartments | None = None) -> Che
     variants = dict(_variants(paths, sets, operator.grid))
     kept, overlap = zip(*(_matched(sets, labels) for labels in variants.values()), strict=True)
     overlaps = np.array(overlap)
-    means = overlaps.mean(0)
+    # Another cut alone takes up to half of a smooth, round set, so the mean leaves those out.
+    means = overlaps[2:].mean(0)
     shaky = (means < LEAST_OVERLAP) | (overlaps.min(0) < 0.2)
     evidence = {
         "confidence": np.mean(kept, axis=0),
@@ -84,12 +86,7 @@ def _variants(paths: Paths, sets: Compartments, grid: BoxGrid) -> Iterator[tuple
         ("less diffusion", 1.0, 0.7 * radius) if less else ("more diffusion", 1.0, grid.widest),
     ):
         diffusion = replace(own or Diffusion(0), radius=other)
-        shape = np.maximum(np.rint(np.array(grid.shape) / factor), 1)
-        wraps = [axis for axis, wrap in enumerate(grid.periodic) if wrap]
-        boxes = (
-            grid if factor == 1 else BoxGrid.spanning(grid.lower, grid.upper, shape, periodic=wraps)
-        )
-        yield name, _found_again(paths, sets, boxes, diffusion)
+        yield name, _found_again(paths, sets, grid._scaled(factor), diffusion)
 
 
 def _found_again(
@@ -108,21 +105,32 @@ def _found_again(
         other_operator = derive(counts, "closed")
         del counts
         release_memory()
-        spectrum = solve(other_operator, n=len(sets) + 3)
-        # A few thinly visited boxes that trap their tracers say nothing about these sets.
-        sound = np.delete(np.arange(len(spectrum.values)), [j for j in spectrum.trapped if j])
-        columns = {
-            f: getattr(spectrum, f)[..., sound]
-            for f in ("values", "vectors", "end_vectors")
-            if hasattr(spectrum, f)
-        }
-        found = find_sets(replace(spectrum, **columns), len(sets), sets.threshold)
+        spectrum = solve(other_operator, n=len(sets) + 3)._untrapped()
+        found = find_sets(spectrum, len(sets), sets.threshold)
     except LagkitError:
         return np.zeros(len(operator), np.int64)
     rows = other_operator.locate(operator.centres)
     if (missing := rows < 0).any():
         rows[missing] = KDTree(other_operator.centres).query(operator.centres[missing])[1]
-    return np.asarray(found.labels[rows])
+    assert found.likelihood is not None
+    return _as_large(sets, found.likelihood[rows])
+
+
+def _as_large(sets: Compartments, likelihood: Array) -> Array:
+    """Labels from other SEBA vectors, each cut so that it is as large as its counterpart in `sets`.
+
+    A vector is scaled by its one highest box, so at a fixed cut the size of a small set is mostly
+    noise. How the size depends on the cut is tried apart.
+    """
+    weight, labels = sets.operator.stationary, np.zeros(len(likelihood), np.int64)
+    members = sets.labels[:, None] == np.arange(1, len(sets) + 1)
+    shared = (members.T * weight) @ likelihood / (weight @ likelihood.clip(0)).clip(1e-300)
+    for own, other in zip(*linear_sum_assignment(shared, maximize=True), strict=True):
+        boxes = np.flatnonzero((likelihood.argmax(1) == other) & (likelihood[:, other] > 0))
+        boxes = boxes[np.argsort(-likelihood[boxes, other], kind="stable")]
+        filled = np.cumsum(weight[boxes]) - weight[boxes] / 2
+        labels[boxes[filled <= weight @ members[:, own]]] = own + 1
+    return labels
 
 
 def _matched(sets: Compartments, labels: Array) -> tuple[Array, Array]:

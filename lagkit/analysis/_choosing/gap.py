@@ -1,23 +1,24 @@
 """Whether the spectrum shows distinct compartments, and how many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._core.display import percent
-from ..._core.findings import Reason
+from ..._core.findings import Reason, remarked
 from ..._core.frozen import Array
 from ...compartments import find_sets
 from ...spectrum import SingularSpectrum, Spectrum, eigenspectrum, noise_floor
 from ...transfer import Operator
+from .recurring import AS_WIDE, Halves
 
 _SMALLEST = 0.01  # of the liquid, for a compartment of a CFD case
 _NONE = "so there are no distinct compartments."
 
 
-def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
-    """The number of values before the widest gap, or 0 where there is no real gap."""
+def choose_sets(spectrum: Spectrum | SingularSpectrum, halves: Halves | None) -> tuple[int, str]:
+    """The number of values before the widest gap whose sets reappear, or 0 if there is none."""
     operator, name = spectrum.operator, spectrum._name
     values = np.delete(spectrum.values, [j for j in spectrum.trapped if j > 0])
     if len(spectrum.values) == len(operator):  # every box may be a compartment of its own
@@ -37,7 +38,9 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
     if not real(widest):
         return 0, Reason("no_gap", f"The {name}s fall off without a spectral gap, {_NONE}")
     # Of gaps that are about as wide, the last shows the most.
-    k = max(k for k in range(2, slow + 1) if gaps[k - 2] >= 0.8 * gaps[widest - 2] and real(k))
+    wide = [k for k in range(slow, widest - 1, -1) if gaps[k - 2] >= AS_WIDE * gaps[widest - 2]]
+    fewer = sorted(range(2, widest), key=lambda k: -gaps[k - 2])
+    k, *others = filter(real, wide + fewer)
     first = rates[1 : max(k + 1, min(slow + 1, 7))]
     if any(_like_plain_diffusion(operator, first, along) for along in _spreadings(operator)):
         return 0, Reason(
@@ -45,7 +48,28 @@ def choose_sets(spectrum: Spectrum | SingularSpectrum) -> tuple[int, str]:
             f"The {name}s are those of even diffusion in a vessel of this shape, with no spectral "
             f"gap of the flow's own, {_NONE}",
         )
-    return k, gap_reason("The widest" if k == widest else "A wide", name, k, rates)
+    reasons = {
+        k: gap_reason("The widest" if k == widest else "A wide", name, k, rates)
+        for k in (k, *others)
+    }
+    return first_to_reappear(reasons, widest, halves)
+
+
+def first_to_reappear(
+    reasons: Mapping[int, str], widest: int, halves: Halves | None
+) -> tuple[int, str]:
+    """Of the numbers of sets in `reasons`, the first that independent data confirm; else 0."""
+    first, *others = reasons
+    if halves is None or (objection := halves.objection(first, widest)) is None:
+        return first, reasons[first]
+    doubt = f"The spectrum {{}}suggests {first} sets, but {objection}."
+    remedy, suggest = "To see them, give {sets}.", {"sets": first}
+    for k in others:
+        if halves.objection(k, widest) is None:
+            why = remarked(reasons[k], doubt.format("also "))
+            return k, Reason.of(why, remedy=remedy, suggest=suggest)
+    statement = f"{doubt.format('')} So there are no distinct compartments."
+    return 0, Reason("not_reappearing", statement, remedy, suggest)
 
 
 def gap_reason(which: str, name: str, k: int, rates: Array) -> Reason:
