@@ -19,6 +19,12 @@ VOLUMES = {
     "stationary": "shares of the stationary vector",
     "occupancy": "shares of the tracers",
 }
+WHICH_FLOW = (
+    "These are gross flows: all the liquid that is across a border one lag later, though much of "
+    "it soon returns. Do not size a pump by them. A pump between stirred vessels needs the "
+    "effective exchange, which reproduces the mixing and is usually smaller; a reactor network "
+    "gives it."
+)
 SOURCES = {
     "tracks": "counted on the tracks, without added diffusion",
     "model": "from the box model at its lag",
@@ -93,11 +99,11 @@ class MarkovModel(Result):
         }
         tables = {
             "Transitions in one lag": self._columns("transition_matrix"),
-            "Flow rates, as published": self._columns("flow_rates"),
+            "Gross flow rates": self._columns("flow_rates"),
         }
         if np.isfinite(self.balanced_flow_rates).all():
-            tables["Flow rates, balanced"] = self._columns("balanced_flow_rates")
-        return Summary("Markov model", facts, tables)
+            tables["Gross flow rates, balanced"] = self._columns("balanced_flow_rates")
+        return Summary("Markov model", facts, tables, notes=[WHICH_FLOW])
 
 
 def markov_model(

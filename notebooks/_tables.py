@@ -2,11 +2,12 @@
 
 import html
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._core.display import Summarised, Summary
 from ..analysis import Analysis, tables
 from ..errors import one_of
+from ..markov import SOURCES, WHICH_FLOW
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +47,10 @@ def _listed(title: str, columns: dict[str, list[str]]) -> Summary:
 
 def _flows(result: Analysis) -> Summary:
     barred = result.intervals and result.intervals.flow_rates is not None
-    return _listed("Flows" + ", with 95 % intervals" * bool(barred), tables.exchange(result).texts)
+    title = "Gross flows" + ", with 95 % intervals" * bool(barred)
+    listed = _listed(title, tables.exchange(result).texts)
+    lead = f"The flows are {SOURCES[result.model.source]}. {WHICH_FLOW}"
+    return replace(listed, lead=[lead]) if listed.tables else listed
 
 
 _TABLES: dict[str, Callable[[Analysis], Summary]] = {

@@ -209,7 +209,8 @@ class Settings:
     pace: str | None = _times(
         p.choice("tracks", "model"),
         "Time correction",
-        "Correct the times by the tracks, or take them from the box model alone. Default: the "
+        "Correct the times by the tracks and count residence times and flows on them, or take "
+        "all from the box model alone. Default: the "
         "model if the lag is given, else the tracks.",
     )
     start: Quantity | None = _data(

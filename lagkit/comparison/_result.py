@@ -33,7 +33,7 @@ class Comparison(Result):
     relaxation : a measure.
     mixing : measures, by the name of the reference's feed.
     volumes, residence : measures, by the name of the reference's compartment.
-    flows : measures of the published flow rates, by "source → target".
+    flows : measures of the gross flow rates, by "source → target".
     eigenvalues : measures of R's, by number from "2", scaled to the reference's lag.
     """
 

@@ -174,7 +174,8 @@ class ReactorNetwork(Result):
         units = self.operator.units
         facts = {
             "volume": units.show_volume(self.volumes.sum(), self.operator.grid.dim),
-            "flows": f"{np.count_nonzero(self.flows):,}, balanced in every zone",
+            "flows": f"{np.count_nonzero(self.flows):,}, balanced in every zone. They are the "
+            "effective exchange that reproduces the mixing: size a pump by these.",
             "relaxation time": units.show_time(self.relaxation_time),
             "on the boxes": units.show_time(self.box_relaxation_time),
             **time_correction(self.operator, self.step_time),

@@ -63,7 +63,7 @@ def comparison_plot(comparison: Any, what: str = "times") -> Figure:
         flows = {name: found.flows[name] for name in largest[:_MOST_FLOWS]}
         return Figure(
             (_rows(flows, runs, factor, f"flow rate [{unit}]"),),
-            title="Flow rates compared",
+            title="Gross flow rates compared",
             caption=f"The largest flows, under the first run's names. {_BARS}"
             if flows
             else "The first run has no compartments.",

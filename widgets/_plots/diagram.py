@@ -30,7 +30,7 @@ def transition_diagram(model: Any, *, values: str = "probability", least: float 
 
     Parameters
     ----------
-    values : "probability" for one lag; "flow" for the flow rates as published, in L/min where the
+    values : "probability" for one lag; "flow" for the gross flow rates, in L/min where the
         units allow; "balanced" for those that balance.
     least : a pair with a smaller probability both ways has no arrows. The caption counts them.
     """
@@ -78,8 +78,8 @@ def transition_diagram(model: Any, *, values: str = "probability", least: float 
         if values == "balanced":
             volumes = model.balanced_volumes[present]
             facts = [operator.units.show_volume(v, operator.grid.dim) for v in volumes]
-        title = f"{'Balanced flow' if values == 'balanced' else 'Flow'} rates [{unit}]"
-        caption = f"Arrows give flow rates in {unit}, and nodes their volumes."
+        title = f"{'Balanced gross' if values == 'balanced' else 'Gross'} flow rates [{unit}]"
+        caption = f"Arrows give gross flows across the borders in {unit}, and nodes their volumes."
     texts = tuple(f"{name}\n{fact}" for name, fact in zip(names, facts, strict=True))
     layers.append(Marks(_plain(nodes), texts, size=0, colour=INK))
     numbers = tuple(figures(matrix[pair], 2 if values == "probability" else 3) for pair in drawn)

@@ -83,7 +83,7 @@ def exchange(result: Analysis) -> Table:
         numbers |= columns
         values, low, high = columns.values()
         if np.isfinite(values[rows]).all():
-            texts[headed(title, scale[1])] = [
+            texts[headed(title.replace("flow", "gross flow"), scale[1])] = [
                 figures(v) + f" ({figures(a)} to {figures(b)})" * (_bars(result, name) is not None)
                 for v, a, b in zip(values, low, high, strict=True)
             ]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..._core.display import Summary, counted, percent
 from ..._core.findings import Note, prefixed
-from ...markov import SOURCES, VOLUMES
+from ...markov import SOURCES, VOLUMES, WHICH_FLOW
 from . import case, tables
 
 if TYPE_CHECKING:
@@ -125,8 +125,9 @@ def summary(result: Analysis) -> Summary:
         facts = {"data": f"{tracks}{pairs} of {paired}."} | facts
     shown: dict[str, Any] = {}
     if len(result.sets):
+        facts["flow rates"] = WHICH_FLOW
         shown["Compartments"] = tables.without(tables.compartments(result).texts, tables.PLACE)
-        shown["Flow rates"] = tables.matrix("flow_rates", result)
+        shown["Gross flow rates"] = tables.matrix("flow_rates", result)
     if result.mixing:
         shown["Mixing times"] = tables.without(tables.mixing(result).texts, tables.PLACE)
     checks = [
