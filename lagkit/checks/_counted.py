@@ -13,7 +13,7 @@ from ..markov import MarkovModel, from_moves, markov_model
 from ..residence import residence_times
 from ..spectrum import Spectrum
 from ..transfer import Operator
-from ._paths import Paths
+from ._paths import PRIOR, Paths
 from ._spread import Scatter, exceeds, half_width, scatter
 
 MATRICES = ("transition_matrix", "flow_rates", "balanced_flow_rates")
@@ -69,11 +69,37 @@ def counted_intervals(
     shape = min(_GROUPS, len(paths.tracks)), int(block.max()) + 1
     parts = paths.groups(samples, _GROUPS) * shape[1] + block
     looks = np.fmax(1, paths.steps * model.lag / max(relaxation_time, model.lag))
-    outline = {name: np.nan_to_num(error, posinf=0) for name, error in outline.items()}
-    return {
-        "residence_time": _stays(paths, model.sets, parts, shape, looks, outline["residence_time"]),
-        **_moves(paths, model, parts, shape, looks, outline),
+    moves, stays = _hidden_by_loss(paths, model.sets)
+    other = {
+        name: np.hypot(np.nan_to_num(outline[name], posinf=0), loss)
+        for name, loss in {"residence_time": stays, **dict.fromkeys(MATRICES, moves)}.items()
     }
+    return {
+        "residence_time": _stays(paths, model.sets, parts, shape, looks, other["residence_time"]),
+        **_moves(paths, model, parts, shape, looks, other),
+    }
+
+
+def _hidden_by_loss(paths: Paths, sets: Compartments) -> tuple[Array, Array]:
+    """The relative error of each move (K + 1, K + 1) and stay (K,) that lost tracks may cause.
+
+    Counting supposes that a track is lost for where it was. If it is lost for where it is going,
+    moves to such places are missed. The data cannot tell which, so the difference is an error.
+    """
+    chains, size = paths.chains, len(sets) + 1
+    arrived = chains.pairs.sum(axis=0)
+    seen = paths.row[(paths.row >= 0) & (paths.frame >= paths.phases)]
+    missed = np.bincount(seen, minlength=chains.size) - arrived
+    makes_up = 1 + (missed + PRIOR * missed.sum() / arrived.sum()) / (arrived + PRIOR)
+    start, end = (np.eye(size)[labels - 1] for labels in (sets.labels, sets.end_labels))
+    both = []
+    for weight in (np.ones(chains.size), makes_up):
+        moves = chains.pairs @ (end * weight[:, None])
+        both.append(start.T @ (moves * (chains.visits / moves.sum(1).clip(1))[:, None]))
+    leaving = [(moves.sum(1) - moves.diagonal())[:-1] for moves in both]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moved, left = (np.nan_to_num(np.abs(np.log(b / a)), posinf=0) for a, b in (both, leaving))
+    return moved, left
 
 
 def _error(influence: Array, looks: float) -> Array:
@@ -100,7 +126,7 @@ def _stays(
     parts: Array,
     shape: tuple[int, int],
     looks: float,
-    outline: Array,
+    other: Array,
 ) -> Array:
     chains, spans = paths.chains, np.empty((len(sets), 2))
     for k in range(len(sets)):
@@ -113,7 +139,7 @@ def _stays(
         # The tail may be off by as much as the moves over one lag were where stays were counted.
         tail = np.log(stay.mean / stay.one_lag) * stay.tail / max(1 - stay.tail, 0.1)
         with np.errstate(over="ignore"):
-            spans[k] = stay.mean * np.exp(np.linalg.norm([error, outline[k], tail]) * np.r_[-1, 1])
+            spans[k] = stay.mean * np.exp(np.linalg.norm([error, other[k], tail]) * np.r_[-1, 1])
     return spans.clip(1) * paths.operator.lag
 
 
@@ -123,7 +149,7 @@ def _moves(
     parts: Array,
     shape: tuple[int, int],
     looks: float,
-    outline: Mapping[str, Array],
+    other: Mapping[str, Array],
 ) -> dict[str, Array]:
     sets, size, nudge = model.sets, len(model.names), 1e-3
     start, end = (sets.labels - 1) % size, (sets.end_labels - 1) % size
@@ -147,7 +173,7 @@ def _moves(
         error = np.maximum(error, 1.96 * certain * np.sqrt(chance * (1 - chance) / separate))
         root = np.sqrt(value)
         with np.errstate(invalid="ignore"):
-            error = np.hypot(error, np.nan_to_num(outline[name] * value)) / (2 * root.clip(1e-300))
+            error = np.hypot(error, np.nan_to_num(other[name] * value)) / (2 * root.clip(1e-300))
         low = (root - error).clip(0) ** 2 * np.minimum(volume, 1)[:, None]
         high = np.maximum((root + error.clip(0, 1e150)) ** 2, _UNSEEN * certain / separate)
         high = high * np.maximum(volume, 1)[:, None]

@@ -14,7 +14,7 @@ from ..tracks import Tracks
 from ..transfer import Analysed, Chains, Operator, Source, is_analysis, resolve
 
 _MOST_SAMPLES = 5_000_000
-_PRIOR = 30  # visits' worth of the overall loss rate that steady each box's own
+PRIOR = 30  # visits' worth of the overall loss rate that steady each box's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,7 @@ class Paths:
         size = len(self.operator)
         visits = np.bincount(self.row[self.exposed], minlength=size)
         kept = np.bincount(self.row[self.starts], minlength=size)
-        return np.asarray((kept + _PRIOR * kept.sum() / visits.sum()) / (visits + _PRIOR))
+        return np.asarray((kept + PRIOR * kept.sum() / visits.sum()) / (visits + PRIOR))
 
     def groups(self, samples: Array, count: int) -> Array:
         """Deal whole tracks at random into up to `count` groups, and give each sample's."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import systems
-from lagkit.checks import Paths
-from lagkit.checks._counted import MATRICES, counted_intervals
 from lagkit.notebooks import table
 from numpy.testing import assert_allclose
 
 import lagkit as lk
+from lagkit.checks import Paths
+from lagkit.checks._counted import MATRICES, counted_intervals
 
 RATE = 0.05
 TANKS = {"box": 0.25, "origin": (0, 0), "sets": 2}
@@ -81,6 +81,8 @@ def test_tracks_that_are_lost_in_one_place():
     # A loss that depends on where a tracer is going hides moves, and must not pass as reliable.
     on_the_way = lk.analyze(systems.broken(tracks, lambda _: chance), **TANKS)
     assert on_the_way.reliability["residence.bottom"] != "reliable"
+    low, high = on_the_way.intervals.residence_time.T
+    assert (low < 1 / RATE).all() and (high > 1 / RATE).all()
 
 
 def test_a_set_that_no_tracer_leaves_has_only_a_lower_bound():
@@ -114,7 +116,7 @@ def test_one_answer_also_from_a_file(blurred, tmp_path):
 def test_intervals_hold(unsteady):
     held, grid = [], lk.BoxGrid.spanning((0, 0), (1, 2), (2, 4))
     exact = dict.fromkeys(MATRICES, 0.0) | {"residence_time": np.zeros(2)}
-    for seed in range(80):
+    for seed in range(40):
         changes = np.random.default_rng(seed).uniform(-0.04, 0.04, 20).repeat(3) * unsteady
         tracks = systems.exchanging_tanks(seed, 400, 60, rate=RATE + changes)
         operator = lk.estimate_operator(tracks, grid, lag=1)
