@@ -14,6 +14,7 @@ from ..residence import residence_times
 from ..spectrum import Spectrum
 from ..transfer import Operator
 from ._paths import PRIOR, Paths
+from ._relaxation import _extrapolation
 from ._spread import Scatter, exceeds, half_width, scatter
 
 MATRICES = ("transition_matrix", "flow_rates", "balanced_flow_rates")
@@ -68,16 +69,24 @@ def counted_intervals(
     block[paths.starts] = np.unique(paths.blocks(paths.starts, _BLOCKS), return_inverse=True)[1]
     shape = min(_GROUPS, len(paths.tracks)), int(block.max()) + 1
     parts = paths.groups(samples, _GROUPS) * shape[1] + block
-    looks = np.fmax(1, paths.steps * model.lag / max(relaxation_time, model.lag))
-    moves, stays = _hidden_by_loss(paths, model.sets)
-    other = {
-        name: np.hypot(np.nan_to_num(outline[name], posinf=0), loss)
-        for name, loss in {"residence_time": stays, **dict.fromkeys(MATRICES, moves)}.items()
-    }
-    return {
-        "residence_time": _stays(paths, model.sets, parts, shape, looks, other["residence_time"]),
-        **_moves(paths, model, parts, shape, looks, other),
-    }
+    relaxations = paths.steps * model.lag / np.fmax(relaxation_time, model.lag)
+    looks, unseen = max(1.0, relaxations), _extrapolation(relaxations)
+    other = {name: np.nan_to_num(error, posinf=0) for name, error in outline.items()}
+    # What stays in a set changes by as much as what leaves it, which is a smaller part of it.
+    chance, kept = model.transition_matrix, np.eye(len(model.names), dtype=bool)
+    changing = np.where(kept, (1 - chance) / chance.clip(0.5), 1) * unseen
+    other |= {name: np.hypot(other[name], changing) for name in MATRICES}
+    stays = _stays(
+        paths, model.sets, parts, shape, looks, np.hypot(other["residence_time"], unseen)
+    )
+    found = _moves(paths, model, parts, shape, looks, other)
+    # A bias does not average out against the other errors, so it widens the intervals in full.
+    moved, left = (
+        np.exp(np.multiply.outer(bias, [-1, 1])) for bias in _hidden_by_loss(paths, model.sets)
+    )
+    found = {name: spans * moved for name, spans in found.items()}
+    found["transition_matrix"] = found["transition_matrix"].clip(0, 1)
+    return {"residence_time": (stays * left).clip(model.lag), **found}
 
 
 def _hidden_by_loss(paths: Paths, sets: Compartments) -> tuple[Array, Array]:
@@ -140,7 +149,7 @@ def _stays(
         tail = np.log(stay.mean / stay.one_lag) * stay.tail / max(1 - stay.tail, 0.1)
         with np.errstate(over="ignore"):
             spans[k] = stay.mean * np.exp(np.linalg.norm([error, other[k], tail]) * np.r_[-1, 1])
-    return spans.clip(1) * paths.operator.lag
+    return spans * paths.operator.lag
 
 
 def _moves(
@@ -178,7 +187,6 @@ def _moves(
         high = np.maximum((root + error.clip(0, 1e150)) ** 2, _UNSEEN * certain / separate)
         high = high * np.maximum(volume, 1)[:, None]
         found[name] = np.stack([np.minimum(low, value), np.maximum(high, value)], -1)
-    found["transition_matrix"] = found["transition_matrix"].clip(0, 1)
     return found
 
 
