@@ -19,11 +19,11 @@ def with_doubts(result: Analysis, model: Model) -> Analysis:
         return result
     if result.relaxation_time == math.inf:
         return _without_claim(_with_drift(result, model))
-    if result.tracked is None:
+    if (tracked := result.tracked) is None:
         return result
-    if result.tracked.time == math.inf:  # with a given lag, which asks for the model's own times
+    if tracked.time == math.inf:  # with a given lag, which asks for the model's own times
         result = _without_claim(result, "unreliable")
-    found = checks.trapped_tracers(model.paths, max(result.relaxation_time, result.tracked.time))
+    found = checks.trapped_tracers(model.paths, max(result.relaxation_time, tracked.time))
     return replace(result, data_warnings=(*result.data_warnings, found)) if found else result
 
 
