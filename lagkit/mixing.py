@@ -10,7 +10,7 @@ import numpy as np
 
 from ._core.display import Summary, percent, to_frame
 from ._core.frozen import Array, Result
-from ._core.machine import progress, require_memory, serial_blas, spans
+from ._core.machine import in_threads, progress, require_memory, serial_blas, spans
 from ._numerics.kernels.dense import count_within
 from ._numerics.products import aligned, padded_width
 from .errors import LagkitError, whole
@@ -182,11 +182,12 @@ def mixing_times(
     regions = [None if _is_amounts(pooled, feed) else as_region(feed) for feed in feeds.values()]
     curves, crossings = [np.zeros(1)] * len(feeds), {}
     if source.case is not None and not never:
-        for k, both in enumerate(zip(regions, amounts, strict=True)):
-            with serial_blas():
-                dye = dye_on_mesh(pooled, *both)
-                time, curves[k] = pulse(source.case.transport, dye, tolerance, share, step, limit)
-            crossings[k] = round(time / step, 2)
+        dyes = [dye_on_mesh(pooled, *both) for both in zip(regions, amounts, strict=True)]
+        on_mesh = source.case.transport
+        with serial_blas():
+            pulses = in_threads(lambda c: pulse(on_mesh, c, tolerance, share, step, limit), dyes)
+        curves = [curve for _, curve in pulses]
+        crossings = {k: round(time / step, 2) for k, (time, _) in enumerate(pulses)}
     elif not pooled.diagnostics.disconnected:
         for low, high in spans(len(feeds), 15):
             block = np.column_stack(amounts[low:high])

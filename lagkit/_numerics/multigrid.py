@@ -42,7 +42,6 @@ class Multigrid:
                 break
             parts, middle, inverse = _parts(matrix), np.empty(size, np.uint32), np.empty(size)
             kernels.factor_diagonal(parts, middle, inverse)
-            groups = groups.astype(np.uint32)
             self._levels.append(_Level(parts, middle, inverse, groups, coarse.shape[0]))
             matrix = coarse
         self._factors = spla.splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
@@ -67,9 +66,12 @@ class Multigrid:
             return np.asarray(self._factors.solve(rhs))
         level = self._levels[depth]
         x, work = np.zeros(len(rhs)) if x is None else x, np.empty(len(rhs))
-        kernels.smooth(level.matrix, level.middle, level.inverse, rhs, x, work)
-        residual = np.zeros(level.count)
-        kernels.restrict(level.matrix, level.groups, rhs, x, residual)
+        if depth:
+            residual = np.zeros(level.count)
+            kernels.smooth(level.matrix, level.middle, level.inverse, rhs, x, work)
+            kernels.restrict(level.matrix, level.groups, rhs, x, residual)
+        else:  # on the finest level, smoothing beforehand costs more than it saves
+            residual = np.bincount(level.groups, rhs, level.count)
         correction = self._cycle(residual, depth + 1)
         if depth + 1 < len(self._levels):
             correction = self._cycle(residual, depth + 1, correction)

@@ -10,6 +10,7 @@ import numpy as np
 from .._core.display import percent
 from .._core.findings import Note
 from .._core.frozen import Array
+from .._core.machine import in_threads
 from ..fields import SCHMIDT
 from ..mesh import Transport, passage, pulse, relaxation
 from ..mixing import dye_on_mesh, mixing_times, stepping
@@ -105,7 +106,7 @@ def schmidt_number(result: Any) -> Check:
     case, show = result.case, result.units.show_time
     what, time, measure = _headline(result)
     factors = [SCHMIDT / number for number in _SCHMIDT_RANGE]
-    low, high = (measure(case.transport.varied(factor=factor)) for factor in factors)
+    low, high = in_threads(measure, [case.transport.varied(factor=factor) for factor in factors])
     numbers = case.schmidt / np.array([factors[0], 1, factors[1]])
     power = abs(math.log(high / low)) / math.log(factors[0] / factors[1])
     return Check.of(

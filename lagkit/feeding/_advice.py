@@ -12,7 +12,7 @@ from .._core.frozen import Array, Table
 from .._core.machine import serial_blas
 from ..checks import Paths, Scatter, half_width
 from ..errors import LagkitError, positive, warn, whole
-from ..mixing import feed_amounts, mixing_curves, mixing_time
+from ..mixing import feed_amounts, mixing_curves, mixing_times
 from ..regions import Sphere
 from ..spectrum import slow_modes
 from ..transfer import Analysed, Operator, Source, resolve
@@ -302,12 +302,13 @@ def _on_the_mesh(
     wet = (operator.locate(trial.centres) >= 0).all(1)
     worst = int(np.where(wet, trial.steps, -np.inf).argmax())
     distances = np.linalg.norm(trial.centres - trial.centres[worst], axis=2).sum(1)
-    steps = []
+    tried = {}
     for k in dict.fromkeys([0, worst, int((distances * wet).argmax())]):
         feeds: list[Any] = [Sphere(centre, radius) for centre in trial.centres[k]]
         if len(feeds) > 1:
             feeds = [trial.layout.split @ [feed_amounts(operator, f, "feed") for f in feeds]]
-        steps.append(mixing_time(source.analysis, feeds[0]).steps)
+        tried[f"place {k}"] = feeds[0]
+    steps = [feed.steps for feed in mixing_times(source.analysis, tried).values()]
     return steps[0], float(np.max(steps))
 
 

@@ -203,7 +203,7 @@ class Transport:
         with progress("Following dye on the mesh", unit="solve") as bar:
             for m in range(1, most + 1):
                 # An error in a late vector matters less, since little of that vector is used.
-                accuracy = min(1e-6 * 1.5**m, 2e-4)
+                accuracy = min(1e-5 * 1.5**m, 1e-3)
                 vector = self.uneven(solve(self.volumes * basis[m - 1] / shift, accuracy))
                 for _ in range(2):
                     parts = basis[:m] @ (weight * vector).astype(np.float32) / size**2
