@@ -1,7 +1,7 @@
 """A network of stirred zones that behaves like the tank."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from .._core.findings import Caution, Note
 from .._core.frozen import Array, Result, read_only
 from .._core.machine import serial_blas
 from ..compartments import BACKGROUND, Compartments, named_sets
-from ..errors import LagkitError, positive, warn, whole
+from ..errors import LagkitError, fraction, positive, warn, whole
 from ..mixing import Mixing, feed_amounts, mixing_times
 from ..regions import Region
 from ..spectrum import slow_modes
@@ -23,11 +23,15 @@ from ..transfer import Analysed, Criterion, Operator, Source, resolve, time_corr
 from ..units import Quantity
 from . import _export
 from ._agreement import Agreement
-from ._flows import exchange_history, fit_flows
+from ._flows import Fit, exchange_history, fit_flows
+from ._trials import Trials
 from ._zones import find_zones, touching
 
 ZONES = 40
 MOST_ZONES = 200
+_FEW_ZONES = 12
+_LADDER = (2, 3, 4, 6, 8, 12, 18, 27, 40, 60, 90, 135)  # the numbers of zones tried for an accuracy
+_ACCURACY = 0.15  # beyond which a network warns, unless another is asked for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +47,8 @@ class ReactorNetwork(Result):
     box_relaxation_time : the relaxation time that the flows were fitted to: the box model's, with
         the time correction.
     criterion, feeds, sets : the mixing criterion, feeds and compartments of the analysis.
+    feed_errors : the network's mixing times over the box model's, less 1: for the feeds of the
+        analysis, and then for feeds all over the vessel.
     """
 
     zones: Compartments
@@ -55,6 +61,7 @@ class ReactorNetwork(Result):
     criterion: Criterion = field(default_factory=Criterion)
     feeds: Mapping[str, Region] = field(default_factory=dict)
     sets: Compartments | None = None
+    feed_errors: Array = field(default_factory=lambda: np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.volumes)
@@ -73,6 +80,19 @@ class ReactorNetwork(Result):
     def box_model_relaxation_time(self) -> float:
         """The box model's own relaxation time, −lag / ln|λ₂|, without the time correction."""
         return self.box_relaxation_time * (self.operator.lag / self.step_time)
+
+    @property
+    def accuracy(self) -> float:
+        """The fraction within which 9 in 10 of the `feed_errors` lie; NaN if there are none."""
+        errors = np.abs(self.feed_errors)
+        return float(np.quantile(errors, 0.9, method="higher")) if len(errors) else math.nan
+
+    @property
+    def _agreement(self) -> str:
+        return (
+            f"within {percent(self.accuracy)} of the box model's for 9 in 10 feeds all over the "
+            f"vessel, and {percent(np.abs(self.feed_errors).max())} off at worst"
+        )
 
     @cached_property
     def rate_matrix(self) -> Array:
@@ -180,6 +200,8 @@ class ReactorNetwork(Result):
             "on the boxes": units.show_time(self.box_relaxation_time),
             **time_correction(self.operator, self.step_time),
         }
+        if len(self.feed_errors):
+            facts["mixing times"] = self._agreement
         title = f"Reactor network of {counted(len(self), 'zone')}"
         return Summary(title, facts, warnings=self.warnings, notes=self.notes)
 
@@ -193,6 +215,7 @@ def reactor_network(
     zones: int | Compartments | None = None,
     liquid_volume: Quantity | None = None,
     step_time: Quantity | None = None,
+    accuracy: float | None = None,
 ) -> ReactorNetwork:
     """Connected, stirred zones that cover the liquid, with flows that mix as the boxes do.
 
@@ -203,9 +226,23 @@ def reactor_network(
         compartments, whose background becomes one more zone.
     liquid_volume : the true volume, such as "2.7 L"; by default the analysis's, or the boxes'.
     step_time : the time that one step stands for, in place of the analysis's or of the lag.
+    accuracy : such as 0.1, to take the fewest zones with which 9 in 10 feeds mix within 10 % of
+        the box model's time. A number of `zones` is then the most to try.
     """
     source = closed(operator, "reactor network", step_time, liquid_volume)
-    operator, step, total = source.operator, source.step_time, source.volume
+    network = network_of(source, zones, accuracy)
+    warn(network.warnings)
+    return network
+
+
+def small_network(result: Analysed) -> ReactorNetwork:
+    """The few zones with which the report and the dashboard open their flows."""
+    return network_of(closed(result, "model of zones", None, None), _FEW_ZONES, _ACCURACY)
+
+
+def network_of(source: Source, zones: Any, accuracy: float | None) -> ReactorNetwork:
+    """See `reactor_network`."""
+    operator = source.operator
     modes = slow_modes(operator)
     relaxation = modes.relaxation_time / operator.lag
     if source.never_mixes or not math.isfinite(relaxation):
@@ -214,21 +251,46 @@ def reactor_network(
             "behaves like it. If its parts exchange nothing, analyse each alone; else use smaller "
             "boxes or some diffusion."
         )
-    faces = touching(operator)
+    if accuracy is not None:
+        accuracy = positive(fraction(accuracy, "accuracy"), "accuracy")
+    faces, most = touching(operator), min(len(operator), MOST_ZONES)
+    choices: Iterable[Compartments]
     if isinstance(zones, Compartments):
-        sets = _covering(zones, operator)
+        choices = [_covering(zones, operator)]
     else:
-        count = min(ZONES, len(operator)) if zones is None else whole(zones, "number of zones")
-        if count > (most := min(len(operator), MOST_ZONES)):
+        default = min(ZONES, most) if accuracy is None else most
+        count = default if zones is None else whole(zones, "number of zones")
+        if count > most and not accuracy:
             raise LagkitError(
                 f"{count:,} zones are too many: a network on {counted(len(operator), 'box')} can "
                 f"have {most}. Ask for fewer, or work on the boxes themselves."
             )
-        labels = find_zones(operator, modes, count, faces) + 1
-        sets = named_sets(operator, labels, labels, "given")
+        counts = [*(k for k in _LADDER if accuracy and k < min(count, most)), min(count, most)]
+        found = find_zones(operator, modes, counts, faces)
+        choices = (named_sets(operator, labels + 1, labels + 1, "given") for labels in found)
+    trials, tried = Trials.of(source), []
+    for sets in choices:
+        network = _fitted(source, sets, faces, relaxation)
+        tried.append(replace(network, feed_errors=trials.errors(network)))
+        if accuracy and not _misfits(tried[-1], trials.names, accuracy):
+            network = tried[-1]
+            break
+    else:
+        network = min(tried, key=lambda each: each.accuracy)
+    warnings = [*modes.warnings, *network.warnings]
+    if relaxation < 1:
+        text = "The vessel mixes within about one lag, so the flows are lower bounds."
+        warnings.append(Caution("lag_too_long", text, "Shorten it.", about=["flows"]))
+    else:
+        warnings += _misfits(network, trials.names, accuracy or _ACCURACY)
+    return replace(network, warnings=tuple(warnings))
+
+
+def _fitted(source: Source, sets: Compartments, faces: Array, relaxation: float) -> ReactorNetwork:
+    """The network on these zones. `relaxation` is the box model's, in steps."""
+    operator, step, total = source.operator, source.step_time, source.volume
     zone = sets.labels - 1
-    shares = np.bincount(zone, operator.stationary)
-    flows, notes = _flows(operator, zone, faces, relaxation)
+    fit, notes = _flows(operator, zone, faces, relaxation)
     if source.liquid_volume is None:
         notes.append(
             Note(
@@ -244,40 +306,46 @@ def reactor_network(
                 f"No zone holds the {counted(dropped, 'box')} that the operator left out.",
             )
         )
-    network = ReactorNetwork(
+    unsettled = Caution(
+        "network_not_converged",
+        "The fit of the flows did not converge, so single flows may differ from run to run.",
+        "Use fewer zones.",
+        about=["flows"],
+    )
+    return ReactorNetwork(
         sets,
-        total * shares,
-        total * flows / step,
+        total * np.bincount(zone, operator.stationary),
+        total * fit.flows / step,
         step,
         relaxation * step,
+        warnings=() if fit.converged else (unsettled,),
         notes=tuple(notes),
         criterion=source.criterion,
         feeds=source.feeds,
         sets=source.sets,
     )
-    warnings = list(modes.warnings)
-    if relaxation < 1:
-        warnings.append(
-            Caution(
-                "lag_too_long",
-                "The vessel mixes within about one lag, so the flows are lower bounds.",
-                "Shorten it.",
-                about=["flows"],
-            )
+
+
+def _misfits(network: ReactorNetwork, names: tuple[str, ...], accuracy: float) -> list[str]:
+    """Warnings where the network misses the box model. Its first feed errors have `names`."""
+    found: list[str] = []
+    if abs(off := network.relaxation_time / network.box_relaxation_time - 1) > 0.05:
+        text = (
+            f"The network's relaxation time is {percent(abs(off))} "
+            f"{'longer' if off > 0 else 'shorter'} than the box model's."
         )
-    elif abs(off := network.relaxation_time / network.box_relaxation_time - 1) > 0.05:
-        warnings.append(
-            Caution(
-                "network_misfit",
-                f"The network's relaxation time is {percent(abs(off))} "
-                f"{'longer' if off > 0 else 'shorter'} than the box model's.",
-                "Use more zones, or a shorter lag.",
-                about=["flows"],
-                numbers={"excess": off},
-            )
-        )
-    warn(warnings)
-    return replace(network, warnings=tuple(warnings))
+        remedy = "Use more zones, or a shorter lag."
+        found.append(Caution("network_misfit", text, remedy, None, ["flows"], {"excess": off}))
+    missed = [
+        f"It mixes the feed {name!r} {percent(abs(off))} too {'slowly' if off > 0 else 'fast'}."
+        for name, off in zip(names, network.feed_errors, strict=False)
+        if abs(off) > 2 * accuracy
+    ]
+    if missed or network.accuracy > accuracy:
+        text = " ".join([f"The network's mixing times are {network._agreement}.", *missed])
+        numbers = {"accuracy": network.accuracy}
+        found.append(Caution("network_feeds", text, "Use more zones.", None, ["flows"], numbers))
+    return found
 
 
 def closed(given: Any, what: str, step_time: Any, liquid_volume: Any) -> Source:
@@ -303,23 +371,23 @@ def _covering(sets: Compartments, operator: Operator) -> Compartments:
 
 def _flows(
     operator: Operator, zone: Array, faces: Array, relaxation: float
-) -> tuple[Array, list[str]]:
+) -> tuple[Fit, list[str]]:
     """The flows in vessels a step: between zones that touch, unless that plainly fails."""
     shares = np.bincount(zone, operator.stationary)
     if len(shares) == 1:
-        return np.zeros((1, 1)), []
+        return Fit(np.zeros((1, 1)), 0.0, True), []
     others = ~np.eye(len(shares), dtype=bool)
     beside = np.zeros_like(others)
     beside[tuple(zone[faces].T)] = True
     beside = (beside | beside.T) & others
     with serial_blas():
         history = exchange_history(operator, zone, relaxation)
-        flows, misfit = fit_flows(history, shares, beside)
+        fit = fit_flows(history, shares, beside)
         anywhere = beside | (others & (history[0] > 1e-5))
-        if misfit > 0.01 and (anywhere != beside).any():
-            free, least = fit_flows(history, shares, anywhere)
-            if least < misfit / 3:
+        if fit.misfit > 0.01 and (anywhere != beside).any():
+            free = fit_flows(history, shares, anywhere)
+            if free.misfit < fit.misfit / 3:
                 return free, [
                     Note("bypass", "Some flows join zones that do not touch, as a bypass would.")
                 ]
-    return flows, []
+    return fit, []

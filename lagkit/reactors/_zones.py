@@ -1,5 +1,7 @@
 """Cutting the liquid into connected zones whose contents share a fate."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -12,11 +14,15 @@ from ..transfer import Operator
 _MODES = 12
 
 
-def find_zones(operator: Operator, modes: SlowModes, count: int, faces: Array) -> Array:
-    """A zone from 0 for each box. Each zone is joined by `faces`, the pairs of boxes that touch."""
-    if count >= len(operator):
-        return np.arange(len(operator))
-    return _agglomerate(_fates(operator, modes), operator.stationary, faces, count)
+def find_zones(
+    operator: Operator, modes: SlowModes, counts: list[int], faces: Array
+) -> Iterator[Array]:
+    """For each of `counts`, a zone from 0 for each box.
+
+    Each zone is joined by `faces`, the pairs of boxes that touch.
+    """
+    fates = _fates(operator, modes) if min(counts) < len(operator) else operator.centres
+    return (_agglomerate(fates, operator.stationary, faces, count) for count in counts)
 
 
 def touching(operator: Operator) -> Array:

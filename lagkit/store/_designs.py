@@ -47,6 +47,7 @@ NETWORK = c.Record(
         "volumes": c.FLOATS,
         "flows": c.numbers("f", 2),
         "box_relaxation_time": c.NUMBER,
+        "feed_errors": c.added(c.FLOATS, np.zeros(0)),
         "criterion": c.Record(
             Criterion, {"tolerance": c.NUMBER, "share": c.NUMBER, "limit": c.WHOLE}
         ),
