@@ -11,6 +11,7 @@ from ..datasets import stirred_tank
 from ..errors import LagkitError, one_of
 from ..feeding import MixingMap, mixing_map
 from ..mesh import Case
+from ..reactors import ReactorNetwork, small_network
 from ..tracks import Tracks
 from ..widgets import as_shapes
 from . import _cache
@@ -73,6 +74,11 @@ class Study:
             return None
         tried = [feed.mixed for feed in self.result.mixing.values()]
         return mixing_map(self.result) if any(tried) or not tried else None
+
+    @cached_property
+    def zone_model(self) -> ReactorNetwork | None:
+        """What `reactor_network(result, zones=12, accuracy=0.15)` gives; None if there is none."""
+        return small_network(self.result)
 
     def intervals(self, *, most: int = 10) -> IntervalSpectra:
         """The `spectra` of at most `most` parts of the record, and a `remark` on them."""

@@ -34,6 +34,7 @@ from ._plots.dye import feeds_view as feeds_view
 from ._plots.dye import step_view as step_view
 from ._plots.feeding import circulation_plot as circulation_plot
 from ._plots.feeding import dead_zones_view as dead_zones_view
+from ._plots.feeding import feed_advice_plot as feed_advice_plot
 from ._plots.feeding import lifelines_plot as lifelines_plot
 from ._plots.feeding import mixing_map_view as mixing_map_view
 from ._plots.feeding import probes_plot as probes_plot

@@ -12,6 +12,7 @@ from .._report.findings import findings_html, render
 from ..analysis import Analysis
 from ..feeding import mixing_map
 from ..notebooks import note, table
+from ..reactors import small_network
 
 _NO_SETS = "There are no compartments. Under Compartments, you can ask for some."
 
@@ -55,10 +56,12 @@ def _compartments(result: Analysis, _: Any) -> list[Any]:
 
 
 def _flows(result: Analysis, _: Any) -> list[Any]:
+    zones = small_network(result)
+    lead = [widgets.network_diagram(zones), zones] if zones else []
     if not len(result.sets):
-        return [note(_NO_SETS)]
+        return [*lead, note(_NO_SETS)]
     diagrams = [widgets.transition_diagram(result, values=v) for v in ("flow", "probability")]
-    return [*diagrams, table(result, "flows")]
+    return [*lead, *diagrams, table(result, "flows")]
 
 
 def _residence(result: Analysis, _: Any) -> list[Any]:
@@ -78,7 +81,9 @@ def _feed_spots(result: Analysis, _: Any) -> list[Any]:
     if not any(feed.mixed for feed in result.mixing.values()):
         return [note("No feed that was tried mixes, so there is no map of feed spots.")]
     found = mixing_map(result)
-    return [widgets.mixing_map_view(found), found]
+    advice = result.feed_advice
+    lead = [widgets.feed_advice_plot(advice, found), advice] if advice else []
+    return [*lead, widgets.mixing_map_view(found), found]
 
 
 def _checks(result: Analysis, _: Any) -> list[Any]:

@@ -111,6 +111,29 @@ class MixingMap(Result):
         self._require_mixing()
         return Mask(self.operator.grid, self.operator.cells[self.recommended])
 
+    def rings(self) -> tuple[Array, Array, Array]:
+        """The map over radius and height: their edges, and the times (radii, heights, 2).
+
+        Those are of the fastest and the slowest feed around each ring; NaN where it has no liquid.
+        """
+        operator, vessel = self.operator, self.operator.vessel
+        heights, radii, _ = vessel.cylindrical(operator.centres)
+        heights = heights + vessel.lower[vessel.axis]
+        box = np.median(operator.volumes) ** (1 / vessel.dim)
+        sizes = getattr(operator.grid, "size", None) or [box] * vessel.dim
+        tall, wide = sizes[vessel.axis], max(sizes[axis] for axis in vessel.across)
+        ring, layer = (
+            (radii / wide).astype(int),
+            np.rint((heights - heights.min()) / tall).astype(int),
+        )
+        times = np.full((ring.max() + 1, layer.max() + 1, 2), np.nan)
+        wet = in_liquid(operator)
+        own = np.where(np.isnan(self.feed_times), np.inf, self.feed_times)[wet]
+        np.fmin.at(times[..., 0], (ring[wet], layer[wet]), own)
+        np.fmax.at(times[..., 1], (ring[wet], layer[wet]), own)
+        edges = heights.min() + tall * (np.arange(layer.max() + 2) - 0.5)
+        return wide * np.arange(ring.max() + 2), edges, times
+
     def within(self, where: Any) -> "MixingMap":
         """The same map, searched in a region, or at the "surface", "wall" or "bottom"."""
         source = Source(self.operator, self.step_time, feeds=self.feeds, sets=self.sets)

@@ -35,6 +35,18 @@ def zone_table(network: "Network") -> dict[str, Any]:
     }
 
 
+def exchange_table(network: "Network") -> dict[str, Any]:
+    """The columns of a table with one row for each pair of zones that exchange liquid."""
+    factor, unit = network.operator.units.flow_scale(network.operator.grid.dim)
+    one, other = np.nonzero(np.triu(network.flows + network.flows.T))
+    return {
+        "zone A": [f"{k + 1}: {network.names[k]}" for k in one],
+        "zone B": [f"{k + 1}: {network.names[k]}" for k in other],
+        f"A to B [{unit}]": network.flows[one, other] * factor,
+        f"B to A [{unit}]": network.flows[other, one] * factor,
+    }
+
+
 def write_csv(network: "Network", folder: PathLike) -> None:
     """zones.csv, and flows.csv with one row a flow between zone numbers."""
     zones = zone_table(network)

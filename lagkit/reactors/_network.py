@@ -42,7 +42,8 @@ class ReactorNetwork(Result):
     ----------
     zones : the zones as compartments without a background, from the bottom up.
     volumes : (K,)
-    flows : (K, K) volume per time from row to column. As much enters each zone as leaves it.
+    flows : (K, K) the effective exchange, as volume per time from row to column. As much enters
+        each zone as leaves it.
     step_time : the time that one step of the box model stands for.
     box_relaxation_time : the relaxation time that the flows were fitted to: the box model's, with
         the time correction.
@@ -203,7 +204,12 @@ class ReactorNetwork(Result):
         if len(self.feed_errors):
             facts["mixing times"] = self._agreement
         title = f"Reactor network of {counted(len(self), 'zone')}"
-        return Summary(title, facts, warnings=self.warnings, notes=self.notes)
+        few = (
+            {"Effective exchange": _export.exchange_table(self)}
+            if 1 < len(self) <= _FEW_ZONES
+            else {}
+        )
+        return Summary(title, facts, few, self.warnings, self.notes)
 
 
 Network = ReactorNetwork
@@ -230,17 +236,20 @@ def reactor_network(
         the box model's time. A number of `zones` is then the most to try.
     """
     source = closed(operator, "reactor network", step_time, liquid_volume)
-    network = network_of(source, zones, accuracy)
+    network = _network(source, zones, accuracy)
     warn(network.warnings)
     return network
 
 
-def small_network(result: Analysed) -> ReactorNetwork:
-    """The few zones with which the report and the dashboard open their flows."""
-    return network_of(closed(result, "model of zones", None, None), _FEW_ZONES, _ACCURACY)
+def small_network(result: Analysed) -> ReactorNetwork | None:
+    """The few zones with which the report and the dashboard open their flows; if any."""
+    try:
+        return _network(closed(result, "model of zones", None, None), _FEW_ZONES, _ACCURACY)
+    except LagkitError:  # open, never mixed or without a clock, which its findings say
+        return None
 
 
-def network_of(source: Source, zones: Any, accuracy: float | None) -> ReactorNetwork:
+def _network(source: Source, zones: Any, accuracy: float | None) -> ReactorNetwork:
     """See `reactor_network`."""
     operator = source.operator
     modes = slow_modes(operator)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from lagkit.widgets.layers import Curve, Image, Marks
-from systems import exchanging_tanks, well_mixed
+from systems import diffusive_column, exchanging_tanks, well_mixed
 
 import lagkit as lk
 from lagkit import widgets
@@ -29,6 +29,20 @@ def test_the_map_shows_its_times_and_its_recommendation(result):
     assert np.isfinite(drawn(figure, Image, 1)[-1].values).sum() == feeds.recommended.sum()
     never = lk.mixing_map(lk.Operator.from_matrix(np.eye(3)))
     assert not drawn(widgets.mixing_map_view(never), Marks)
+
+
+def test_the_advice_is_drawn_on_the_map_over_radius_and_height(result):
+    advice = lk.advise_feed(result, count=2)
+    marks = drawn(widgets.feed_advice_plot(advice, lk.mixing_map(result)), Marks)[-1]
+    np.testing.assert_array_equal(marks.points, advice.centres)
+    column = lk.analyze(diffusive_column(size=(0.5, 1, 0.5), spread=0.15), box=0.125, checks=False)
+    feeds = lk.mixing_map(column)
+    _, heights, times = feeds.rings()
+    fastest = np.nanmin(times[..., 0], axis=0).argmin()
+    assert heights[fastest : fastest + 2].mean() == pytest.approx(0.5, abs=0.13)
+    figure = widgets.feed_advice_plot(lk.advise_feed(column), feeds)
+    assert np.nanmin(drawn(figure, Image)[0].values) == feeds.best.time
+    assert np.nanmax(drawn(figure, Image, 1)[0].values) == feeds.worst.time
 
 
 def test_probes_zones_passes_and_lifelines(result):

@@ -7,7 +7,7 @@ import scipy.ndimage
 from reactor_cases import exchanging, row, stirred_square
 
 import lagkit as lk
-from lagkit.reactors import Reaction, rate_compartments, react, reactor_network
+from lagkit.reactors import Reaction, _flows, _network, rate_compartments, react, reactor_network
 
 FEEDS = {
     name: lk.Cylinder(centre, 10, 12)
@@ -88,6 +88,35 @@ def test_any_number_of_zones_is_connected_and_balanced(zones):
     )
 
 
+def test_the_flows_do_not_depend_on_where_the_fit_starts(monkeypatch):
+    tracks = lk.Tracks.from_array(stirred_square(30, 4000), np.arange(30))
+    operator = lk.estimate_operator(tracks, lk.BoxGrid.covering(tracks, 0.06), lag=1)
+    monkeypatch.setattr(_network, "warn", list)
+    usual, fit = reactor_network(operator, zones=20), _flows.fit_flows
+
+    def from_afar(history, shares, allowed):
+        return fit(history, shares, allowed, np.random.default_rng(0).normal(size=allowed.sum()))
+
+    monkeypatch.setattr(_network, "fit_flows", from_afar)
+    np.testing.assert_allclose(reactor_network(operator, zones=20).flows, usual.flows, rtol=0.01)
+    assert "network_not_converged" not in [warning.key for warning in usual.warnings]
+    monkeypatch.setattr(_flows, "_ITERATIONS", 5)
+    assert reactor_network(operator, zones=20).warnings[0].key == "network_not_converged"
+
+
+def test_a_network_checks_itself_against_feeds_and_can_choose_its_zones():
+    column = exchanging(row(60, 60**2), np.ones(60), 1e-3)
+    with pytest.warns(lk.LagkitWarning, match="9 in 10 feeds"):
+        coarse = reactor_network(column, zones=3)
+    off = coarse.compare({k: (k + 0.5, 0.5) for k in range(60)}).difference[1:]
+    assert 0.15 < coarse.accuracy <= np.abs(off).max()
+    rough, fine = (reactor_network(column, accuracy=wanted) for wanted in (0.15, 0.03))
+    assert 3 < len(rough) < len(fine) and rough.accuracy <= 0.15 and fine.accuracy <= 0.03
+    assert "Effective exchange" in repr(rough)
+    with pytest.warns(lk.LagkitWarning, match="Use more zones"):
+        assert len(reactor_network(column, accuracy=0.03, zones=4)) <= 4
+
+
 def test_step_time_sets_the_clock():
     operator = exchanging(row(2), [1, 1], 0.1)
     network = reactor_network(operator, step_time=0.05)
@@ -114,6 +143,7 @@ def test_own_compartments_and_their_background_become_zones(tmp_path):
         ([[0, 1], [1, 0]], {}, "never mixes"),
         ([[0.9, 0.1], [0.1, 0.9]], {"zones": 3}, "too many"),
         ([[0.9, 0.1], [0.1, 0.9]], {"zones": 0}, "number of zones"),
+        ([[0.9, 0.1], [0.1, 0.9]], {"accuracy": 10}, "accuracy"),
         ([[0.9, 0.1], [0.1, 0.9]], {"step_time": -1}, "step time"),
     ],
 )

@@ -77,6 +77,7 @@ EXAMPLES = {
     ),
     "Circulation": lambda r, _: feeding.circulation_times(r, "sphere:0.05,0.09,0.02"),
     "DeadZones": lambda r, _: feeding.dead_zones(r),
+    "FeedAdvice": lambda r, _: r.feed_advice,
     "Lifelines": lambda r, _: feeding.lifelines(r),
     "MixingMap": lambda r, _: lk.mixing_map(r),
     "ProbeTraces": lambda r, _: feeding.probe_traces(r, "low"),

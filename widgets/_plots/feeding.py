@@ -9,15 +9,70 @@ from ..._core.display import percent
 from ..._core.frozen import Array
 from ...compartments import BACKGROUND
 from ...errors import whole
-from ...feeding import Circulation, DeadZones, Lifelines, MixingMap, ProbeTraces, Survival
+from ...feeding import (
+    Circulation,
+    DeadZones,
+    FeedAdvice,
+    Lifelines,
+    MixingMap,
+    ProbeTraces,
+    Survival,
+)
 from ...units import figures
+from ...vessel import AXES
 from .._colours import ACCENT, FEEDS, INK, MUTED, PALETTE, RULE, Scale, compartment_colours, nth
 from .._figure import Figure
-from ..layers import Band, Chart, Curve, Layer, Lines, Marks, Rule
+from ..layers import Band, Chart, Curve, Image, Layer, Lines, Marks, Panel, Rule
 from .charts import chart
 from .fields import CUT_AWAY
 from .sources import part
 from .space import Space, on_page
+
+
+def feed_advice_plot(advice: Any, feeds: MixingMap | None = None) -> Figure:
+    """The advised feeds and their tolerance, on the mixing map `feeds` over radius and height."""
+    found = part(advice, "feed advice", FeedAdvice, "the result of lk.advise_feed")
+    vessel, units = found.vessel, found.units
+    factor, unit = units.time_scale()
+    flat, side = vessel.dim == 2, vessel.across[0]
+    across = found.centres[:, side] if flat else vessel.cylindrical(found.centres)[1]
+    places = np.column_stack([across, found.centres[:, vessel.axis]])
+    turn = np.linspace(0, 2 * np.pi, 49)
+    circle = found.placement_tolerance * np.array([np.cos(turn), np.sin(turn)])
+    names = tuple(map(percent, found.split)) if len(places) > 1 else ()
+    marks: list[Layer] = [Curve(*(place[:, None] + circle), colour=ACCENT) for place in places]
+    marks.append(Marks(places, names, colour=ACCENT, size=5, boxed=True))
+    widest = np.linalg.norm(vessel.extent[list(vessel.across)]) / 2
+    reach = (0, vessel.extent[side] / 2 if vessel.round else widest)
+    axes: dict[str, Any] = {
+        "x": f"{AXES[side] if flat else 'radius'} [{units.length_label}]",
+        "y": f"{vessel.up} [{units.length_label}]",
+        "x_range": (vessel.lower[side], vessel.upper[side]) if flat else reach,
+        "y_range": (vessel.lower[vessel.axis], vessel.upper[vessel.axis]),
+    }
+    caption = f"{found.findings[0]} Outlines show that tolerance."
+    panels: list[Panel] = [Chart(tuple(marks), **axes)]
+    if feeds is not None:
+        feeds = part(feeds, "mixing map", MixingMap, "the result of lk.mixing_map")
+        times = np.where(np.isnan(feeds.feed_times), np.inf, feeds.feed_times * factor)
+        scale = Scale.of(times, "mixing time", unit, colours="viridis_r")
+        if flat:
+            panels = [Space(feeds.operator).panel(times, scale, extra=marks)]
+        else:
+            radii, heights, rings = feeds.rings()
+            corners = (radii[0], heights[0]), (radii[-1], heights[-1])
+            panels = [
+                Chart(
+                    (Image(rings[..., k] * factor, *corners), *marks),
+                    title=title,
+                    scale=scale,
+                    keyed=k == 1,
+                    **axes,
+                )
+                for k, title in enumerate(["fastest angle", "slowest angle"])
+            ]
+            caption += " The colours are for exactly placed feeds around each ring about the axis."
+    return Figure(tuple(panels), title="Feed advice", caption=caption)
 
 
 def mixing_map_view(feeds: Any) -> Figure:
@@ -40,12 +95,13 @@ def mixing_map_view(feeds: Any) -> Figure:
     panels = (
         space.panel(times, scale, hidden=hidden, extra=marks, title="mixing time from each spot"),
         space.panel(
-            good, Scale.named({"recommended": PALETTE[2]}), extra=marks[:1], title="where to feed"
+            good, Scale.named({"recommended": PALETTE[2]}), extra=marks[:1], title="fastest spots"
         ),
     )
     caption = (
         f"Each box shows how long a feed there takes to mix. {f'{CUT_AWAY} ' * cut}Recommended "
-        f"spots are at most {percent(found.margin)}, or one step, slower than the best."
+        f"spots are at most {percent(found.margin)}, or one step, slower than the best. "
+        "That holds only for a feed that is placed exactly."
     )
     return Figure(
         panels,

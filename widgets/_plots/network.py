@@ -54,7 +54,7 @@ def network_diagram(network: Any) -> Figure:
     network = _network_of(network)
     return Figure(
         (_graph(network, _zone_colours(network)),),
-        title="Exchange between the zones",
+        title="Effective exchange between the zones",
         caption="A line is the mean of the flows both ways. Drawn are each zone's strongest, and "
         f"those that together carry {percent(_SHOWN)} of all the exchange.",
     )
@@ -157,7 +157,7 @@ def _graph(network: Network, colours: list[str]) -> Chart:
     shades = ("#b8c7d4", "#4ba3c7", "#1b2a6b")
     return Chart(
         tuple(layers),
-        scale=Scale.of(exchange[links], "exchange flow", unit, colours=shades, log=True),
+        scale=Scale.of(exchange[links], "effective exchange", unit, colours=shades, log=True),
         x=f"{'mean radius' if vessel.round else AXES[side]} [{units.length_label}]",
         y=f"{vessel.up} [{units.length_label}]",
         x_range=x_range,

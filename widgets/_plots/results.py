@@ -113,6 +113,7 @@ FIGURES: dict[type, Callable[..., Figure]] = {
     comparison.Protocols: runs.protocols_plot,
     feeding.Circulation: feeds.circulation_plot,
     feeding.DeadZones: feeds.dead_zones_view,
+    feeding.FeedAdvice: feeds.feed_advice_plot,
     feeding.Lifelines: feeds.lifelines_plot,
     feeding.MixingMap: feeds.mixing_map_view,
     feeding.ProbeTraces: feeds.probes_plot,
