@@ -45,6 +45,12 @@ def _listed(title: str, columns: dict[str, list[str]]) -> Summary:
     return Summary(title, tables={"": columns})
 
 
+def _compartments(result: Analysis) -> Summary:
+    """Without the second description of each place, for which a notebook's page is too narrow."""
+    columns = tables.compartments(result).texts
+    return _listed("Compartments", {k: v for k, v in columns.items() if k != tables.PLACE})
+
+
 def _flows(result: Analysis) -> Summary:
     barred = result.intervals and result.intervals.flow_rates is not None
     title = "Gross flows" + ", with 95 % intervals" * bool(barred)
@@ -54,7 +60,7 @@ def _flows(result: Analysis) -> Summary:
 
 
 _TABLES: dict[str, Callable[[Analysis], Summary]] = {
-    "compartments": lambda result: _listed("Compartments", tables.compartments(result).texts),
+    "compartments": _compartments,
     "flows": _flows,
     "feeds": lambda result: _listed("Feeds", tables.mixing(result).texts),
     "settings": lambda result: Summary("Settings, and why", tables.settings(result)),

@@ -84,12 +84,14 @@ class FeedAdvice(Table):
             f"{percent(fraction)} " * several + f"at {units.show_point(centre)}"
             for centre, fraction in zip(self.centres, self.split, strict=True)
         )
+        # Beside the errors of a CFD solution, which it does not cover, the interval would mislead.
+        on_mesh = any(getattr(note, "key", "") == "confirmed_on_mesh" for note in self.notes)
+        sure = f"(95 % interval: {units.show_span(*self.interval)})"
         return (
             f"{f'To feed {self.place}, feed' if self.place else 'Feed'} {places}. With "
             f"{'each' if several else 'the'} pipe up to "
             f"{units.show_length(self.placement_tolerance)} from its place, the mixing time is "
-            f"{units.show_time(self.time)} at worst (95 % interval: "
-            f"{units.show_span(*self.interval)}).",
+            f"{units.show_time(self.time)} at worst {'in this CFD solution' if on_mesh else sure}.",
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -45,6 +45,7 @@ def test_the_checks_say_what_was_checked_and_no_interval_is_claimed(tank):
     again = lk.analyze(tank.case, tank.settings, schmidt=1.0, checks=False, tracers=20_000)
     assert again.mixing["low"].time == pytest.approx(high, rel=0.005)
     assert all(feed["interval"] is None for feed in tank.to_dict()["mixing"].values())
+    assert "95 % interval" not in repr(tank)
     for check in tank.checks:
         assert widgets.check_plot(tank, check).panels[0].x
 

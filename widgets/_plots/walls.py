@@ -36,6 +36,8 @@ def surfaces(mesh: Mesh, vessel: Vessel) -> tuple[Layer, ...]:
     wall, fittings = (
         thinned(_triangles(mesh, faces[part]), _MOST_TRIANGLES) for part in (outer, inner)
     )
+    # Baffles often lie in the very plane where a view is cut open, and would flicker there.
+    fittings = fittings - 2e-3 * vessel.extent.max() * np.isin(range(3), vessel.across)
     pale = _stage.WALL * (0.68 + 0.32 * _stage.brightness(_stage.normals(wall), vessel))
     steel = to_rgb(STEEL) * _stage.brightness(_stage.normals(fittings), vessel) ** 2
     layers = [

@@ -183,7 +183,8 @@ def places(result: Analysis, points: Any) -> Table:
     vessel, units = result.operator.vessel, result.units
     points = np.reshape(points, (-1, vessel.dim))
     numbers = coordinates(result, points)
-    texts = {name: [figures(value) for value in column] for name, column in numbers.items()}
+    shown = coordinates(result, np.where(np.abs(points) < 2e-4 * vessel.extent, 0.0, points))
+    texts = {name: [figures(value) for value in column] for name, column in shown.items()}
     if vessel.dim == 3:
         near = 0.01 * vessel.extent[list(vessel.across)].max()  # nearer, the angle is only noise
         texts[PLACE] = [
