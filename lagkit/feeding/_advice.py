@@ -274,10 +274,10 @@ def _assumed(source: Source, response: Response) -> tuple[list[Array], list[str]
         )
         return [], [Note("confirmed_on_mesh", text, about=_ABOUT)]
     earlier = getattr(source.analysis, "feed_advice", None)
-    error = earlier.model_error if earlier else ASSUMED
+    error = max(earlier.model_error if earlier else 0, ASSUMED)
     text = (
         f"There are no tracks to resample, so the slow modes are taken to err by {percent(error)}"
-        + (", as they did for the advice of the analysis." if earlier else ".")
+        + (", as they did for the advice of the analysis." if error > ASSUMED else ".")
     )
     amplitudes, weight = response.amplitudes, response.operator.stationary
     squares, turn = np.linalg.eigh(amplitudes.T @ (amplitudes * weight[:, None]))

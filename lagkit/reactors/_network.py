@@ -62,7 +62,7 @@ class ReactorNetwork(Result):
     criterion: Criterion = field(default_factory=Criterion)
     feeds: Mapping[str, Region] = field(default_factory=dict)
     sets: Compartments | None = None
-    feed_errors: Array = field(default_factory=lambda: np.zeros(0))
+    feed_errors: tuple[float, ...] = ()
 
     def __len__(self) -> int:
         return len(self.volumes)
@@ -201,7 +201,7 @@ class ReactorNetwork(Result):
             "on the boxes": units.show_time(self.box_relaxation_time),
             **time_correction(self.operator, self.step_time),
         }
-        if len(self.feed_errors):
+        if self.feed_errors:
             facts["mixing times"] = self._agreement
         title = f"Reactor network of {counted(len(self), 'zone')}"
         few = (
@@ -280,7 +280,7 @@ def _network(source: Source, zones: Any, accuracy: float | None) -> ReactorNetwo
     trials, tried = Trials.of(source), []
     for sets in choices:
         network = _fitted(source, sets, faces, relaxation)
-        tried.append(replace(network, feed_errors=trials.errors(network)))
+        tried.append(replace(network, feed_errors=tuple(trials.errors(network).tolist())))
         if accuracy and not _misfits(tried[-1], trials.names, accuracy):
             network = tried[-1]
             break

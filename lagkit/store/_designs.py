@@ -47,7 +47,7 @@ NETWORK = c.Record(
         "volumes": c.FLOATS,
         "flows": c.numbers("f", 2),
         "box_relaxation_time": c.NUMBER,
-        "feed_errors": c.added(c.FLOATS, np.zeros(0)),
+        "feed_errors": c.added(c.sequence(c.NUMBER), ()),
         "criterion": c.Record(
             Criterion, {"tolerance": c.NUMBER, "share": c.NUMBER, "limit": c.WHOLE}
         ),
