@@ -199,7 +199,13 @@ def scored(result, true, **about):
         rows.append(
             about | {"kind": kind, "key": key, "ratio": ratio, "held": held, "grade": grade}
         )
-    return rows + [about | {"kind": "check", "key": c.key, "held": c.passed} for c in result.checks]
+    for check in result.checks:
+        # A curve that too few tracers follow beyond the first lag is not judged: that is no alarm.
+        curves = check.evidence.get("tracked", np.zeros(1))
+        judged = curves.ndim < 2 or np.isfinite(curves[:, 2:]).any()
+        outcome = {"key": check.key, "held": check.passed, "judged": judged}
+        rows.append(about | {"kind": "check"} | outcome)
+    return rows
 
 
 def remembered(folder, name, run):
@@ -284,8 +290,11 @@ def print_tables(rows):
         print(f"  residence within 10 %, clean: {share(abs(r['ratio'] - 1) <= 0.1 for r in stays)}")
         checks = [row for row in some if row["kind"] == "check" and row["clean"]]
         for key in dict.fromkeys(row["key"] for row in checks):
-            alarms = (not row["held"] for row in checks if row["key"] == key)
-            print(f"  {key} not passed, clean: {share(alarms)}")
+            own = [row for row in checks if row["key"] == key]
+            alarms = share(not row["held"] for row in own if row["judged"])
+            print(
+                f"  {key}, clean: alarms {alarms}; {sum(not r['judged'] for r in own)} not judged"
+            )
 
 
 def draw(rows, path):

@@ -89,7 +89,7 @@ def test_a_mixing_time_is_graded_by_its_own_interval(result, low, high, grade):
 
 def test_a_record_far_shorter_than_its_relaxation_time():
     """The exchange is counted precisely, but for a twentieth of the time that it predicts."""
-    short = lk.analyze(systems.exchanging_tanks(tracers=15_000, frames=9, rate=0.003), feeds={})
+    short = lk.analyze(systems.exchanging_tanks(tracers=6000, frames=9, rate=0.003), feeds={})
     low, high = short.intervals.relaxation_time
     assert short.relaxation_time == pytest.approx(systems.exchanging_tanks_time(2, 0.003), rel=0.2)
     assert low < short.relaxation_time / 1.3 and 1.3 * short.relaxation_time < high
@@ -104,6 +104,12 @@ def test_uncorrected_times_that_the_tracks_contradict():
     assert not result.check("implied_timescales").passed
     assert "reliable" not in [result.reliability[key] for key in TIMES]
     assert "pace='tracks'" in result.verdict[-1]
+
+
+def test_residence_times_and_flows_of_the_box_model_are_indicative(tracks):
+    grades = lk.analyze(tracks, lag=1, box=0.25, diffusion=None, feeds={}).reliability
+    assert grades["relaxation_time"] == "reliable"
+    assert {grades["residence.top"], grades["flows.top"]} == {"indicative"}
 
 
 def test_times_are_withheld_where_the_liquid_flows_through(tmp_path):

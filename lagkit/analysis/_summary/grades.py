@@ -159,6 +159,10 @@ def _measured(result: Analysis, number: Number) -> Iterator[Grade]:
         yield from _extrapolated(result, result.relaxation_time, "relaxation time")
     elif number.kind == "residence":
         yield from _extrapolated(result, number.value, "residence time")
+    if number.kind not in TIMES and result.model.source == "model" and result.checks:
+        reason = "The box model gives that, and its interval covers no bias of boxes or diffusion."
+        remedy = Note("count", "", "Count on the tracks, with {pace}.", {"pace": "tracks"})
+        yield Grade(INDICATIVE, reason, remedy)
     if number.interval is None or np.isnan(number.interval).any():
         yield Grade(INDICATIVE, "There is no confidence interval.")
     elif number.kind == "flows" and result.settings.liquid_volume is None:

@@ -58,14 +58,14 @@ def compartments(result: Analysis) -> Table:
             result, "residence time", result.residence.mean_time, _bars(result, "residence_time")
         ),
     )
-    stays, outlines = (_grades(result, kind, sets.names) for kind in ("residence", "outline"))
-    labels = {GRADE: stays, "outline": outlines}
+    stays, outlines = (labels(result, kind, sets.names) for kind in ("residence", "outline"))
+    graded = {GRADE: stays, "outline": outlines}
     own = _withholding(own, stays, "residence time")
     return Table(
         whole.numbers
         | {name: np.append(column, np.nan) for name, column in own.numbers.items()}
-        | {name: [*column, ""] for name, column in labels.items()},
-        {name: column[:-1] for name, column in whole.texts.items()} | own.texts | labels,
+        | {name: [*column, ""] for name, column in graded.items()},
+        {name: column[:-1] for name, column in whole.texts.items()} | own.texts | graded,
     )
 
 
@@ -107,8 +107,8 @@ def mixing(result: Analysis) -> Table:
             texts[headed("mixing time", result.units.time_scale()[1])][row] = feed.outcome
             if INTERVAL in texts:
                 texts[INTERVAL][row] = ""
-    labels = numbers[GRADE] = texts[GRADE] = _grades(result, "mixing", feeds)
-    numbers, texts = _withholding(Table(numbers, texts), labels, "mixing time")
+    graded = numbers[GRADE] = texts[GRADE] = labels(result, "mixing", feeds)
+    numbers, texts = _withholding(Table(numbers, texts), graded, "mixing time")
     if not result.corrected and (times := result.corrected_mixing_times):
         texts |= _times(result, "corrected by the tracks", list(times.values()), None).texts
     return Table(numbers, texts)
@@ -211,7 +211,8 @@ def without(columns: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {name: column for name, column in columns.items() if name not in names}
 
 
-def _grades(result: Analysis, kind: str, names: Iterable[str]) -> list[str]:
+def labels(result: Analysis, kind: str, names: Iterable[str]) -> list[str]:
+    """The grades of one `kind` of result, such as "mixing", as the words for a column."""
     grades = result.reliability
     return [grades[f"{kind}.{name}"].label for name in names]
 
@@ -220,16 +221,16 @@ def _flow_grades(result: Analysis) -> list[str]:
     """A flow is no better than the compartments that it joins, nor than its own interval."""
     grades, rates, bounds = result.reliability, result.model.flow_rates, _bars(result, "flow_rates")
     ends: list[list[Grade]] = [*([grades[f"flows.{name}"]] for name in result.sets.names), []]
-    labels = []
+    graded = []
     for i, j in np.ndindex(rates.shape):
         own = [] if bounds is None else [by_width(rates.item(i, j), bounds[i, j])]
-        labels.append(worst(ends[i] + ends[j] + own).label if i != j and rates[i, j] else "")
-    return labels
+        graded.append(worst(ends[i] + ends[j] + own).label if i != j and rates[i, j] else "")
+    return graded
 
 
-def _withholding(table: Table, labels: list[str], quantity: str) -> Table:
+def _withholding(table: Table, graded: list[str], quantity: str) -> Table:
     """The table with empty cells for a quantity and its interval, in the rows that withhold it."""
-    gone = np.array([label == WITHHELD for label in labels], bool)
+    gone = np.array([label == WITHHELD for label in graded], bool)
     numbers, texts = dict(table.numbers), dict(table.texts)
     for name in numbers:
         if name.startswith(quantity):

@@ -127,7 +127,10 @@ def summary(result: Analysis) -> Summary:
     if len(result.sets):
         facts["flow rates"] = WHICH_FLOW
         shown["Compartments"] = tables.without(tables.compartments(result).texts, tables.PLACE)
-        shown["Gross flow rates"] = tables.matrix("flow_rates", result)
+        outflows = tables.labels(result, "flows", result.sets.names)
+        shown["Gross flow rates"] = tables.matrix("flow_rates", result) | {
+            tables.GRADE: [*outflows, ""]
+        }
     if result.mixing:
         shown["Mixing times"] = tables.without(tables.mixing(result).texts, tables.PLACE)
     checks = [
