@@ -11,21 +11,11 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from truths import layer_time
 
 import lagkit as lk
 
 RPM = 252
-
-
-def layer_time(heights: np.ndarray, short: int, long: int) -> float:
-    """The decay, in frames, between two long lags of the moves among eight equal layers."""
-    layer = np.digitize(heights, np.quantile(heights, np.arange(1, 8) / 8)).astype(np.int8)
-
-    def second(lag: int) -> float:
-        counts = np.bincount((8 * layer[:-lag] + layer[lag:]).ravel(), minlength=64).reshape(8, 8)
-        return np.sort(np.abs(np.linalg.eigvals(counts / counts.sum(1, keepdims=True))))[-2]
-
-    return (long - short) / np.log(second(short) / second(long))
 
 
 def report(name: str, tracks: object, truth: float) -> None:

@@ -15,7 +15,7 @@ import nbformat
 from .. import datasets, widgets
 from .._core.display import counted
 from .._version import __version__
-from ..analysis import SETTINGS, Analysis
+from ..analysis import SETTINGS, Analysis, words
 from ..notebooks import EMBEDDED, Study, checksums, study_of
 from .findings import findings_html, render
 from .publish import FIGURES, NOTEBOOKS, PAGE, RESULTS, listing
@@ -46,7 +46,7 @@ class ReportRun:
 def _write(folder: Path, study: Study, notebooks: list[str]) -> None:
     result, record = study.result, _record(study)
     record["files"] = listing(folder)
-    record["where_to_feed"] = result.feed_advice.findings if result.feed_advice else ()
+    record["where_to_feed"] = words.advice(result)
     sections = [
         section_of(nbformat.read(folder / NOTEBOOKS / name, as_version=4), Path(name).stem)
         for name in notebooks

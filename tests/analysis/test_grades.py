@@ -45,7 +45,7 @@ def test_a_long_clean_record_is_reliable_except_for_a_feed_on_the_node(result):
 def test_the_grade_stands_beside_the_number(result):
     told = json.loads(json.dumps(result.to_dict()))
     assert told["reliability"] == result.reliability
-    assert told["reliability_reasons"]["mixing.middle"]["remedy"].startswith("Record")
+    assert told["reliability_reasons"]["mixing.middle"]["remedy"].startswith("Plan with")
     assert "[reliable]" in result.findings[0] and "unreliable" in repr(result)
     assert TABLES["mixing"](result)["reliability"] == ["reliable", "unreliable", "reliable"]
     assert TABLES["compartments"](result)["reliability"] == ["reliable", "reliable", ""]
@@ -89,7 +89,7 @@ def test_a_mixing_time_is_graded_by_its_own_interval(result, low, high, grade):
 
 def test_a_record_far_shorter_than_its_relaxation_time():
     """The exchange is counted precisely, but for a twentieth of the time that it predicts."""
-    short = lk.analyze(systems.exchanging_tanks(tracers=6000, frames=9, rate=0.003), feeds={})
+    short = lk.analyze(systems.exchanging_tanks(tracers=15_000, frames=9, rate=0.003), feeds={})
     low, high = short.intervals.relaxation_time
     assert short.relaxation_time == pytest.approx(systems.exchanging_tanks_time(2, 0.003), rel=0.2)
     assert low < short.relaxation_time / 1.3 and 1.3 * short.relaxation_time < high

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 NARROW, WIDE = 1.15, 2.0  # the factor from a value to the further end of its interval
 _SHORT, _FAR_TOO_SHORT = 1.0, 0.1  # the length of the record, in relaxation times
 _BIAS, _GROSS_BIAS = 1.1, 1.5  # the factor between an uncorrected time and that of the tracks
+_NEAR_NODE = 2.0  # the mixing time, in relaxation times, below which more data helps little
 _LONGER = "Record for longer."
 _MORE = "Record for longer, or seed more tracers."
 _VOLUME = Note("give_volume", "", "Give {liquid_volume}, since boxes at a wall are partly empty.")
@@ -165,6 +166,10 @@ def _measured(result: Analysis, number: Number) -> Iterator[Grade]:
         yield Grade(INDICATIVE, reason, remedy)
     if number.interval is None or np.isnan(number.interval).any():
         yield Grade(INDICATIVE, "There is no confidence interval.")
+    elif number.kind == "mixing" and number.value < _NEAR_NODE * result.relaxation_time:
+        grade = by_width(number.value, number.interval)
+        reason = "There the slowest mode nearly cancels, so a small shift changes the time much."
+        yield Grade(grade, f"{grade.reason} {reason}", "Plan with the feed advice instead.")
     elif number.kind == "flows" and result.settings.liquid_volume is None:
         grade = by_width(number.value, number.interval)
         yield Grade(grade, grade.reason, _VOLUME)
