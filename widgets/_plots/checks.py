@@ -179,7 +179,7 @@ def _imbalance(check: Check, _: Units, result: Any) -> Figure:
     return plane_view(
         result,
         values,
-        "flow lost or gained in a cell",
+        "imbalance",
         "% of its flow",
         limits=(0, max(values.max(), 1)),
     )
