@@ -20,7 +20,7 @@ from ...errors import LagkitError
 from ..hdf5 import is_stored_here
 
 HEADER = "lagkit_header"
-VERSION = 1
+VERSION = 2
 _CHUNK_BYTES = 2**18  # each chunk has a checksum, and is read whole
 
 
@@ -146,7 +146,9 @@ class Reader:
 
 # MIGRATIONS[n] turns the header of a version n file into that of version n + 1, in place. To change
 # what a stored field means, raise VERSION, add an entry here, and keep a new file in the tests.
-MIGRATIONS: dict[int, Callable[[Reader], None]] = {}
+MIGRATIONS: dict[int, Callable[[Reader], None]] = {
+    1: lambda file: None,  # version 2 only adds fields, and each has its default in the schema
+}
 
 
 def write_file(
