@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.frozen import Array
 from ..compartments import BACKGROUND
-from ..errors import LagkitError
+from ..errors import LagkitError, require_kind
 
 INK, MUTED, RULE, PALE, ACCENT = "#22303c", "#66727e", "#aab3bc", "#e3e7eb", "#d55e00"
 
@@ -27,7 +27,9 @@ _OWN_MAPS = {"dye": ("#fdf6e3", "#b5dfdf", "#4ba3c7", "#3b4ea0", "#3a0b55")}
 
 def compartment_colours(sets: Any) -> dict[str, str]:
     """The colour that every figure gives to each compartment, and to the background, by name."""
-    names = getattr(sets, "sets", sets).names
+    sets = getattr(sets, "sets", sets)
+    require_kind(sets, "names", "compartments", "Give an analysis, or its sets.")
+    names = sets.names
     chosen: dict[str, int] = {}
     for name in names:
         wish = _PLACES.get(name, _PLACES.get(f"{name} 1"))

@@ -1,6 +1,7 @@
 """The one way in: from a solver's files to a checked case."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -147,7 +148,10 @@ def _smoothed(correction: float) -> NotedCaution:
 
 def _solution(source: Any, units: Units, given: Mapping[str, Any]) -> tuple[str, Solution]:
     if (path := case_path(source)) is None:
-        raise LagkitError(f"There is no file or folder {source!r}. Give the path of one CFD case.")
+        cause = f"That {type(source).__name__} is no path"
+        if isinstance(source, str | os.PathLike):
+            cause = f"There is no file or folder {str(source)!r}"
+        raise LagkitError(f"{cause}. Give the path of one CFD case.")
     until = math.inf if given["stop"] is None else units.convert(given["stop"], "time", "end time")
     with reading(path, "a CFD case"):
         if folder := case_folder(path):
