@@ -67,7 +67,7 @@ class Multigrid:
         level = self._levels[depth]
         x, work = np.zeros(len(rhs)) if x is None else x, np.empty(len(rhs))
         if depth:
-            residual = np.zeros(level.count)
+            residual: Array = np.zeros(level.count)
             kernels.smooth(level.matrix, level.middle, level.inverse, rhs, x, work)
             kernels.restrict(level.matrix, level.groups, rhs, x, residual)
         else:  # on the finest level, smoothing beforehand costs more than it saves
