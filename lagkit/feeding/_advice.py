@@ -333,7 +333,9 @@ def _promise(
             pace = np.abs(
                 np.log(np.divide(result.intervals.relaxation_time, result.relaxation_time))
             )
-    low, high = steps * np.exp(np.hypot(error, pace) * [-1, 1])
+    # An error that is only assumed may not be there, so it must not raise the lower bound.
+    least = steps if any(len(kind) > 4 for kind in kinds) else worst
+    low, high = [least, steps] * np.exp(np.hypot(error, pace) * [-1, 1])
     return steps, (float(low), float(high))
 
 
