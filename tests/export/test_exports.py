@@ -261,7 +261,8 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     status, printed, _ = run("analyze in.lagkit --lag 50 --box 2,3,5 --no-checks --json -o a/b")
     out = tmp_path / "a" / "b"
     assert status == 0 and json.loads(printed) == json.loads((out / "results.json").read_text())
-    assert {path.name for path in out.iterdir()} == set(_folder.FILES) - {"boxes.vtp"}
+    not_for_boxes = {"boxes.vtp", "boxes_on_mesh.vtu", "residence_time_distribution.csv"}
+    assert {path.name for path in out.iterdir()} == set(_folder.FILES) - not_for_boxes
     repeated = json.loads(run("analyze in.lagkit --config a/b/settings.toml --json")[1])
     assert repeated["flow_rates"] == json.loads(printed)["flow_rates"]
 
